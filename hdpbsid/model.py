@@ -1,0 +1,231 @@
+"""A continuous-time state-space model in innovation form."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
+
+from . import _checks, _summary
+from ._checks import Array
+from ._predictor import System, run
+from ._timeline import lay_out
+from .record import Record, channel_names, require_record
+
+__all__ = ["Model"]
+
+
+class Model:
+    """A continuous-time state-space model in innovation form, in the user's time unit.
+
+    ``dx/dt = A x + B u(t - delay) + K e`` and ``y = C x + D u(t - delay) + e``, where u and y
+    count from `u_offset` and `y_offset`. The estimators return one; build one yourself to
+    simulate a known plant.
+
+    Parameters
+    ----------
+    A, B, C, D : array_like, shapes (n, n), (n, n_u), (n_y, n), (n_y, n_u)
+    K : array_like, shape (n, n_y), optional
+        The Kalman gain; zero by default.
+    delay : float
+        Input delay.
+
+    Attributes
+    ----------
+    A, B, C, D, K : ndarray
+    delay : float
+    u_offset, y_offset : ndarray, shapes (n_u,) and (n_y,)
+        The operating point: an equilibrium. Zero, except from `identify`.
+    input_names, output_names : tuple of str
+    method : str or None
+        The function that estimated the model.
+    settings : dict
+        What that function was given, and what it chose.
+    singular_values : ndarray, shape (f n_y,)
+        Those of the subspace step. A gap after the n-th suggests order n.
+    steps : object or None
+        From `hd_pbsid` and `ct_pbsid`, the intermediate quantities of the paper's section 4.3,
+        one column for each coefficient: ``U``, ``Y``, ``Z`` (𝒵), ``CK`` (C 𝒦^p), ``GK``
+        (Γ^f 𝒦^p), ``X``, ``E``, ``C``, ``D`` and ``singular_values``.
+    """
+
+    def __init__(
+        self,
+        A: ArrayLike,
+        B: ArrayLike,
+        C: ArrayLike,
+        D: ArrayLike,
+        K: ArrayLike | None = None,
+        *,
+        delay: float = 0.0,
+    ) -> None:
+        self.A, self.B, self.C, self.D = (
+            np.atleast_2d(_checks.real_array(name, M))
+            for name, M in zip("ABCD", (A, B, C, D), strict=True)
+        )
+        n, n_u, n_y = len(self.A), self.B.shape[1], len(self.C)
+        self.K = np.zeros((n, n_y)) if K is None else np.atleast_2d(_checks.real_array("K", K))
+        shapes = {"A": (n, n), "B": (n, n_u), "C": (n_y, n), "D": (n_y, n_u), "K": (n, n_y)}
+        for name, shape in shapes.items():
+            M = getattr(self, name)
+            if M.shape != shape or not np.isfinite(M).all():
+                raise ValueError(
+                    f"{name} must be finite with shape {shape}, for {n} states, {n_u} inputs and "
+                    f"{n_y} outputs; its shape is {M.shape}."
+                )
+        self.delay = _checks.positive("delay", delay, or_zero=True)
+        self.u_offset, self.y_offset = np.zeros(n_u), np.zeros(n_y)
+        self.input_names = channel_names("input_names", None, "u", n_u)
+        self.output_names = channel_names("output_names", None, "y", n_y)
+        self.method: str | None = None
+        self.settings: dict[str, Any] = {}
+        self.singular_values: Array = np.empty(0)
+        self.steps: Any = None
+
+    def _describe(
+        self, record: Record, method: str, settings: dict[str, Any], s: Array, steps: Any = None
+    ) -> "Model":
+        """Note where the model came from."""
+        self.input_names, self.output_names = record.input_names, record.output_names
+        self.method, self.settings, self.singular_values, self.steps = method, settings, s, steps
+        return self
+
+    @property
+    def poles(self) -> Array:
+        """The eigenvalues of A, complex, shape (n,), sorted by real and then imaginary part."""
+        return np.sort_complex(np.linalg.eigvals(self.A))
+
+    def frequency_response(self, omega: ArrayLike) -> Array:
+        """Evaluate ``(C (jωI - A)⁻¹ B + D) exp(-jω delay)``.
+
+        Parameters
+        ----------
+        omega : array_like, shape (M,)
+            Frequencies in rad per time unit.
+
+        Returns
+        -------
+        ndarray of complex, shape (M, n_y, n_u)
+        """
+        s, resolvent = self._resolvent(omega)
+        return (self.C @ resolvent @ self.B + self.D) * np.exp(-s * self.delay)
+
+    def _resolvent(self, omega: ArrayLike) -> tuple[Array, Array]:
+        s = 1j * _checks.real_array("omega", omega).reshape(-1, 1, 1)
+        if not np.isfinite(s).all():
+            raise ValueError("omega holds NaN or infinite values: pass finite frequencies.")
+        try:
+            return s, np.linalg.inv(s * np.eye(len(self.A)) - self.A)
+        except np.linalg.LinAlgError:
+            raise ValueError(
+                "The response is infinite where omega hits a pole: leave that frequency out."
+            ) from None
+
+    def simulate(self, record: Record, *, x0: ArrayLike | None = None) -> Array:
+        """Return the response to the record's input, exactly for its `hold`.
+
+        The record's outputs are not used.
+
+        Parameters
+        ----------
+        record : Record
+        x0 : array_like, shape (n,), optional
+            The state at the first instant; by default, rest at the operating point.
+
+        Returns
+        -------
+        ndarray, shape (N_y, n_y)
+            The outputs at ``record.t_y``.
+        """
+        self._require_channels(record, outputs=False)
+        start = np.zeros(len(self.A)) if x0 is None else _checks.real_array("x0", x0).ravel()
+        if start.shape != (len(self.A),) or not np.isfinite(start).all():
+            raise ValueError(f"x0 must hold {len(self.A)} finite numbers, one for each state.")
+        line = lay_out([record], self.delay, before=self.u_offset)
+        system = System(self.A, self.B, self.C, self.D, np.zeros_like(self.K))
+        # Count the state from x0: that turns the start state into a constant drive and offset.
+        drift = self.A @ start - self.B @ self.u_offset
+        level = self.C @ start - self.D @ self.u_offset + self.y_offset
+        return run(system, line, np.r_[drift, level][None])[line.rows]
+
+    def _require_channels(self, record: Record, *, outputs: bool = True) -> None:
+        n_u, n_y = require_record(record).u.shape[1], record.y.shape[1]
+        if n_u != self.B.shape[1] or (outputs and n_y != len(self.C)):
+            raise ValueError(
+                f"The model has {self.B.shape[1]} inputs and {len(self.C)} outputs, but the record "
+                f"has {n_u} and {n_y}. Use a record with the model's channels."
+            )
+
+    def to_scipy(self, *, pade: int | None = None) -> Any:
+        """Return the plant (A, B, C, D) as a `scipy.signal.StateSpace`.
+
+        Parameters
+        ----------
+        pade : int, optional
+            Order of the Padé approximation that stands in for the delay; 0 leaves the delay
+            out. By default it is left out with a warning.
+
+        Returns
+        -------
+        scipy.signal.StateSpace
+        """
+        from scipy.signal import StateSpace
+
+        return StateSpace(*self._rational(pade))
+
+    def to_control(self, *, pade: int | None = None) -> Any:
+        """Return the plant (A, B, C, D) as a python-control system with the channel names.
+
+        Parameters
+        ----------
+        pade : int, optional
+            As in `to_scipy`.
+
+        Returns
+        -------
+        control.StateSpace
+            A dot in a name becomes an underscore, as python-control reserves it.
+        """
+        try:
+            import control
+        except ImportError:
+            raise ImportError("to_control needs python-control: pip install control") from None
+        inputs, outputs = (
+            [name.replace(".", "_") for name in names]
+            for names in (self.input_names, self.output_names)
+        )
+        return control.ss(*self._rational(pade), inputs=inputs, outputs=outputs)
+
+    def _rational(self, pade: int | None) -> tuple[Array, ...]:
+        """Copy A, B, C, D, with a Padé delay in front of each input if that is asked for."""
+        if pade is None and self.delay:
+            warnings.warn(
+                f"The input delay of {self.delay:g} is left out of the converted system. Pass "
+                "pade=3 to approximate it, or pade=0 to leave it out without this warning.",
+                stacklevel=3,
+            )
+        if pade is None or _checks.integer("pade", pade, 0, 10) == 0 or not self.delay:
+            return self.A.copy(), self.B.copy(), self.C.copy(), self.D.copy()
+        from scipy.signal import tf2ss
+        from scipy.special import comb, factorial
+
+        k = np.arange(pade, -1, -1)
+        denominator = comb(pade, k) * factorial(2 * pade - k)
+        a, b, c, d = (
+            np.kron(np.eye(self.B.shape[1]), M) for M in tf2ss(denominator * (-1) ** k, denominator)
+        )
+        A = block_diag(self.A, a / self.delay)
+        A[: len(self.A), len(self.A) :] = self.B @ c
+        return (
+            A,
+            np.vstack([self.B @ d, b / self.delay]),
+            np.hstack([self.C, self.D @ c]),
+            self.D @ d,
+        )
+
+    def __repr__(self) -> str:
+        return _summary.text(self)
+
+    def _repr_html_(self) -> str:
+        return _summary.html(self)

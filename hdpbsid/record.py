@@ -1,0 +1,161 @@
+"""The sampled inputs and outputs of one experiment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._checks import Array
+
+__all__ = ["Record"]
+
+
+class Record:
+    """The sampled inputs and outputs of one experiment.
+
+    The arrays are copied and the copies are read-only.
+
+    Parameters
+    ----------
+    t : array_like, shape (N,)
+        Input instants, strictly increasing, evenly spaced or not, in any unit. NumPy dates and
+        durations become seconds from the first input instant.
+    u : array_like, shape (N,) or (N, n_u)
+        Inputs, samples down the rows.
+    y : array_like, shape (N_y,) or (N_y, n_y)
+        Outputs, samples down the rows. NaN marks a missing sample.
+    t_y : array_like, shape (N_y,), optional
+        Output instants, where they differ from `t`.
+    hold : {"zero", "linear"}, optional
+        What the input does between its samples: it stays put, or it moves in a straight line.
+        By default a smooth input is "linear", and one that jumps is "zero".
+    input_names, output_names : sequence of str, optional
+        One name for each channel. The defaults are u1, u2, ... and y1, y2, ...
+
+    Attributes
+    ----------
+    t, u, y, t_y : ndarray, shapes (N,), (N, n_u), (N_y, n_y), (N_y,)
+    hold : str
+    input_names, output_names : tuple of str
+
+    Examples
+    --------
+    >>> record = Record([0, 1, 2, 3], [0, 1, 1, 1], [0.0, 0.0, 0.6, 0.9])
+    >>> record.u.shape, record.hold
+    ((4, 1), 'zero')
+    """
+
+    def __init__(
+        self,
+        t: ArrayLike,
+        u: ArrayLike,
+        y: ArrayLike,
+        *,
+        t_y: ArrayLike | None = None,
+        hold: str | None = None,
+        input_names: Sequence[str] | None = None,
+        output_names: Sequence[str] | None = None,
+    ) -> None:
+        if hold not in (None, "zero", "linear"):
+            raise ValueError(f'hold must be "zero", "linear" or None, not {hold!r}.')
+        self.t = _checks.instants("t", _seconds(t, t))
+        self.t_y = self.t if t_y is None else _checks.instants("t_y", _seconds(t_y, t))
+        self.u = _checks.samples("u", u, len(self.t))
+        self.y = _checks.samples("y", y, len(self.t_y), missing=True)
+        if self.t_y[0] >= self.t[-1] or self.t_y[-1] <= self.t[0]:
+            raise ValueError(
+                f"t spans {self.t[0]} to {self.t[-1]} and t_y spans {self.t_y[0]} to "
+                f"{self.t_y[-1]}, so they do not overlap. Put both on one clock."
+            )
+        self.hold = hold or _pick_hold(self.t, self.u)
+        self.input_names = channel_names("input_names", input_names, "u", self.u.shape[1])
+        self.output_names = channel_names("output_names", output_names, "y", self.y.shape[1])
+        for array in (self.t, self.t_y, self.u, self.y):
+            array.flags.writeable = False
+
+    def between(self, start: float | None = None, stop: float | None = None) -> "Record":
+        """Return the samples with ``start <= instant < stop``, for example to hold some out.
+
+        Parameters
+        ----------
+        start, stop : float, optional
+            Instants on the record's clock. By default, its two ends.
+
+        Returns
+        -------
+        Record
+        """
+        low = -np.inf if start is None else start
+        high = np.inf if stop is None else stop
+        rows, rows_y = ((low <= t) & (t < high) for t in (self.t, self.t_y))
+        if min(rows.sum(), rows_y.sum()) < 2:
+            raise ValueError(
+                f"Too few samples between {low} and {high}: the record spans {self.t[0]} to "
+                f"{self.t[-1]}. Widen the interval."
+            )
+        return Record(
+            self.t[rows],
+            self.u[rows],
+            self.y[rows_y],
+            t_y=self.t_y[rows_y],
+            hold=self.hold,
+            input_names=self.input_names,
+            output_names=self.output_names,
+        )
+
+    def __repr__(self) -> str:
+        missing = int(np.isnan(self.y).sum())
+        return (
+            f"Record over {self.t[-1] - self.t[0]:.6g} time units, {self.hold} hold\n"
+            f"  inputs:  {', '.join(self.input_names)} ({len(self.t):,} instants)\n"
+            f"  outputs: {', '.join(self.output_names)} ({len(self.t_y):,} instants"
+            + (f", {missing:,} values missing)" if missing else ")")
+        )
+
+
+def require_record(record: Any) -> Record:
+    """Return `record`, or say how to make one."""
+    if not isinstance(record, Record):
+        raise ValueError(
+            f"Expected a Record, not {type(record).__name__}: build one with Record(t, u, y)."
+        )
+    return record
+
+
+def channel_names(
+    argument: str, names: Sequence[str] | None, letter: str, count: int
+) -> tuple[str, ...]:
+    """Return one distinct name for each of `count` channels."""
+    if names is None:
+        return tuple(f"{letter}{i + 1}" for i in range(count))
+    given = (names,) if isinstance(names, str) else tuple(str(name) for name in names)
+    if len(given) != count or len(set(given)) != count:
+        raise ValueError(f"{argument} must hold {count} distinct names, not {list(given)}.")
+    return given
+
+
+def _seconds(t: Any, origin: Any) -> Any:
+    """Turn dates and durations into seconds, subtracting first so that no digit is lost."""
+    if getattr(getattr(t, "dtype", None), "kind", None) not in ("m", "M"):
+        return t
+    t, origin = (np.asarray(getattr(stamps, "values", stamps)) for stamps in (t, origin))
+    if origin.dtype.kind != t.dtype.kind:
+        raise ValueError("t and t_y must both be numbers, both dates or both durations.")
+    return (t - origin.ravel()[:1]) / np.timedelta64(1, "s")
+
+
+def _pick_hold(t: Array, u: Array) -> str:
+    """Call the inputs smooth if a line through a sample's neighbours predicts it well.
+
+    On even samples the ratio below is 1/2 for a staircase, 3/4 for white noise, and
+    sin²(ω dt / 2) for a sinusoid, so 0.4 admits sinusoids of 4.6 samples a period or more.
+    """
+    dt, du = np.diff(t)[:, None], np.diff(u, axis=0)
+    miss = (du[:-1] * dt[1:] - du[1:] * dt[:-1]) / (dt[:-1] + dt[1:])
+    moves = (du**2).sum(axis=0)
+    rough = (miss**2).sum(axis=0) > 0.4 * moves
+    isolated_jumps = ~(du[1:] * du[:-1]).any(axis=0)
+    jumps = (rough | isolated_jumps)[moves > 0]
+    return "zero" if 2 * jumps.sum() >= len(jumps) else "linear"
