@@ -1,13 +1,15 @@
 # Each target builds the virtual environment that it needs, from the versions in constraints.txt.
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(abspath $(VENV))/bin
-export PATH := $(BIN):$(PATH)
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: lab test lint notebooks paper bench
+.PHONY: lab test lint notebooks paper bench book
 
+# In a container the only user is often root, whom Jupyter turns away by default.
 lab: $(VENV)/.has-lab
-	$(BIN)/jupyter lab notebooks/00_start_here.ipynb $(ARGS)
+	$(BIN)/jupyter lab --allow-root notebooks/00_start_here.ipynb $(ARGS)
 
 # One BLAS thread for each of the two workers; loadfile keeps a notebook's cells in one kernel.
 test: $(VENV)/.has-test
@@ -29,10 +31,20 @@ paper: $(VENV)/.has-lab
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
-$(BIN)/python:
+# From scratch each time: an incremental build keeps deleted pages and forgets its warnings.
+book: $(VENV)/.has-book
+	rm -rf build/book build/doctrees build/jupyter_execute
+	$(BIN)/sphinx-build -q -W --keep-going -c docs -d build/doctrees $(ARGS) . build/book
+	@echo "Open build/book/index.html in a browser."
+
+# pip is the last thing that venv writes, so an attempt that failed half way is made again.
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("hdpbsid needs Python 3.11 or later: run make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
+# The build backend goes in first, because pip's isolated builds ignore --constraint.
+$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing the '$*' extra into $(VENV). The first time takes a minute or two."
+	$(INSTALL) hatchling editables
+	$(INSTALL) --no-build-isolation --editable '.[$*]'
 	@touch $@
