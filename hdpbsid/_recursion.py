@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 from scipy.linalg import expm
+from scipy.linalg.lapack import dtbtrs
 
 from ._checks import Array
 
@@ -12,16 +13,18 @@ _MAX_NODES = 48
 
 
 def scan(F: Array, g: Array) -> Array:
-    """Solve ``x[k] = F[k] @ x[k - 1] + g[k]`` from ``x[0] = g[0]``, overwriting `g` with `x`.
+    """Solve ``x[k + 1] = F[k] @ x[k] + g[k + 1]`` from ``x[0] = g[0]``; `g` may be overwritten.
 
-    Pairs of steps merge into one, which halves the problem; so the work is linear and the depth
-    logarithmic. `F` has shape (N, n, n) and `g` has shape (N, n, columns).
+    Stacked, these equations are a banded triangular system, which LAPACK solves at compiled speed.
+    `F` has shape (N - 1, n, n); `g` and the result have shape (sequences, N, n).
     """
-    if len(g) > 1:
-        g[1::2] += F[1::2] @ g[:-1:2]
-        scan(F[1::2] @ F[:-1:2], g[1::2])
-        g[2::2] += F[2::2] @ g[1:-1:2]
-    return g
+    sequences, N, n = g.shape
+    band = np.zeros((N, n, 2 * n))
+    for j in range(n):
+        np.negative(F[:, :, j], out=band[:-1, j, n - j : 2 * n - j])
+    right = g.reshape(sequences, N * n).T
+    x, _ = dtbtrs(band.reshape(N * n, 2 * n).T, right, uplo="L", diag="U", overwrite_b=True)
+    return x.T.reshape(g.shape)
 
 
 class Exponential:

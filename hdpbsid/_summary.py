@@ -51,12 +51,13 @@ def _facts(model: "Model") -> list[str]:
 
 
 def _pole_table(model: "Model") -> list[list[str]]:
-    rows = [["pole", "natural frequency", "damping"]]
+    rows = [["pole", "standard error", "natural frequency", "damping"]]
     floor = 1e-9 * np.abs(model.poles).max()
-    for pole in model.poles:
+    for pole, std in zip(model.poles, model.pole_std, strict=True):
         if pole.imag >= 0:
             real = pole.real if abs(pole.real) > floor else 0.0
             size = np.hypot(real, pole.imag)
             place = f"{real:.4g}" + (f" ± {pole.imag:.4g}j" if pole.imag else "")
-            rows.append([place, f"{size:.3g}", f"{0 - real / size:.3g}" if size else "-"])
-    return rows
+            damping = f"{0 - real / size:.3g}" if size else "-"
+            rows.append([place, f"{std:.2g}", f"{size:.3g}", damping])
+    return [row[:1] + row[2:] for row in rows] if np.isnan(model.pole_std).all() else rows

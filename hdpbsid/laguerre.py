@@ -104,7 +104,7 @@ def project(
     if shifts[0] < t[0] or shifts[-1] >= t[-1] or np.ptp(np.diff(shifts)) > 1e-3 * spacing:
         raise ValueError("shifts must be evenly spaced, from t[0] or later to before t[-1].")
     _checks.affordable(
-        "The projections", (len(shifts), size, max(size, f.shape[1])), "Use fewer shifts."
+        "The projections", (len(shifts), size, max(2 * size, f.shape[1])), "Use fewer shifts."
     )
 
     # The stack of functions obeys dℓ/dτ = G ℓ, so integration by parts is exact on each interval.
@@ -127,8 +127,8 @@ def project(
             near[owners, :, channel] += np.add.reduceat(parts, bounds, axis=1).T
 
     # The rest of each integral is the next shift's, carried back by ℓ(τ + δ) = exp(Gδ) ℓ(τ).
-    carry = np.broadcast_to(expm(G * spacing), (len(shifts), size, size))
-    return scan(carry, near[::-1].copy())[::-1].transpose(0, 2, 1)
+    carry = np.broadcast_to(expm(G * spacing), (len(shifts) - 1, size, size))
+    return scan(carry, near[::-1].transpose(2, 0, 1))[:, ::-1].transpose(1, 0, 2)
 
 
 def to_domain(A: Array, B: Array, C: Array, D: Array, K: Array, *, pole: float) -> Matrices:

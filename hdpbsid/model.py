@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, eig
 
-from . import _checks, _summary
+from . import _checks, _summary, _validation
 from ._checks import Array
 from ._predictor import System, run
 from ._timeline import lay_out
+from ._validation import ResidualTest
 from .record import Record, channel_names, require_record
 
 __all__ = ["Model"]
@@ -82,6 +83,10 @@ class Model:
         self.settings: dict[str, Any] = {}
         self.singular_values: Array = np.empty(0)
         self.steps: Any = None
+        # Independent errors of one standard deviation each, stacked along a leading axis.
+        self._spread = System(*(np.empty((0, *shape)) for shape in shapes.values()))
+        # The filter that whitens the prediction errors, and the sample interval it was fitted at.
+        self._colour, self._interval = np.empty((n_y, 2, 0)), 1.0
 
     def _describe(
         self, record: Record, method: str, settings: dict[str, Any], s: Array, steps: Any = None
@@ -95,6 +100,32 @@ class Model:
     def poles(self) -> Array:
         """The eigenvalues of A, complex, shape (n,), sorted by real and then imaginary part."""
         return np.sort_complex(np.linalg.eigvals(self.A))
+
+    @property
+    def pole_std(self) -> Array:
+        """The standard error of each of `poles`, the root of E|error|², shape (n,).
+
+        It comes from the curvature of the likelihood, so it is NaN unless `identify` refined the
+        model. A real pole lies within 1.96 `pole_std` of the truth 95% of the time. For a complex
+        pole the figure covers both parts, and the same radius holds 95 to 98%.
+        """
+        spread = self._pole_spread()
+        return np.linalg.norm(spread, axis=0) if len(spread) else np.full(len(self.A), np.nan)
+
+    def _pole_spread(self) -> Array:
+        """How each pole moves with each independent error, shape (errors, n)."""
+        poles, left, right = eig(self.A, left=True)
+        overlap = (left.conj() * right).sum(axis=0)
+        moves = np.einsum("ai,jab,bi->ji", left.conj(), self._spread.A, right)
+        nearest = np.abs(self.poles[:, None] - poles).argmin(axis=1)
+        return (moves / np.where(overlap == 0, 1e-100, overlap))[:, nearest]
+
+    def _response_spread(self, omega: ArrayLike) -> Array:
+        """How the response moves with each independent error, shape (errors, M, n_y, n_u)."""
+        s, resolvent = self._resolvent(omega)
+        dA, dB, dC, dD = (dM[:, None] for dM in self._spread[:4])
+        left, right = self.C @ resolvent, resolvent @ self.B
+        return (left @ (dA @ right + dB) + dC @ right + dD) * np.exp(-s * self.delay)
 
     def frequency_response(self, omega: ArrayLike) -> Array:
         """Evaluate ``(C (jωI - A)⁻¹ B + D) exp(-jω delay)``.
@@ -122,22 +153,26 @@ class Model:
                 "The response is infinite where omega hits a pole: leave that frequency out."
             ) from None
 
-    def simulate(self, record: Record, *, x0: ArrayLike | None = None) -> Array:
+    def simulate(self, record: Record, *, x0: ArrayLike | str | None = None) -> Array:
         """Return the response to the record's input, exactly for its `hold`.
-
-        The record's outputs are not used.
 
         Parameters
         ----------
         record : Record
-        x0 : array_like, shape (n,), optional
-            The state at the first instant; by default, rest at the operating point.
+        x0 : array_like, shape (n,), or "fit", optional
+            The state at the first instant; by default, rest at the operating point. "fit" takes
+            the start state and the offsets from the record's outputs, afresh after each gap.
+            Otherwise those outputs are not used.
 
         Returns
         -------
         ndarray, shape (N_y, n_y)
             The outputs at ``record.t_y``.
         """
+        if isinstance(x0, str):
+            if x0 != "fit":
+                raise ValueError(f'x0 must be a state vector, "fit" or None, not {x0!r}.')
+            return _validation.respond(self, record, prediction=False)[0]
         self._require_channels(record, outputs=False)
         start = np.zeros(len(self.A)) if x0 is None else _checks.real_array("x0", x0).ravel()
         if start.shape != (len(self.A),) or not np.isfinite(start).all():
@@ -148,6 +183,107 @@ class Model:
         drift = self.A @ start - self.B @ self.u_offset
         level = self.C @ start - self.D @ self.u_offset + self.y_offset
         return run(system, line, np.r_[drift, level][None])[line.rows]
+
+    def predict(self, record: Record) -> Array:
+        """Predict each output sample from the inputs and the outputs before it.
+
+        The start state and the offsets are fitted. With K = 0 and white noise this is a simulation.
+
+        Parameters
+        ----------
+        record : Record
+
+        Returns
+        -------
+        ndarray, shape (N_y, n_y)
+        """
+        return _validation.respond(self, record, prediction=True)[0]
+
+    def fit(self, record: Record, *, prediction: bool | None = None) -> Array:
+        """Return 100 (1 - ‖y - ŷ‖ / ‖y - mean y‖), with the start state and the offsets fitted.
+
+        Parameters
+        ----------
+        record : Record
+        prediction : bool, optional
+            Whether ŷ is the one-step prediction or the simulation. By default it is the
+            simulation, unless that diverges: then it is the prediction, with a warning.
+
+        Returns
+        -------
+        ndarray, shape (n_y,)
+            Percent for each output: 100 is perfect, and 0 is no better than the mean.
+        """
+        return _validation.percent(record, _validation.respond(self, record, prediction)[1])
+
+    def residual_test(self, record: Record, *, lags: int = 20) -> ResidualTest:
+        """Test whether the prediction errors are white and unrelated to past inputs.
+
+        Parameters
+        ----------
+        record : Record
+            Preferably not the one that the model was fitted to.
+        lags : int
+            How many samples back to look, at most 200 and a fifth of the record.
+
+        Returns
+        -------
+        ResidualTest
+            ``passed`` is the verdict at the 1% level, ``whiteness`` (n_y,) and ``independence``
+            (n_y, n_u) are the p-values, and ``plot(axes=None)`` draws the correlations.
+        """
+        return _validation.residual_test(self, record, _checks.integer("lags", lags, 1, 200))
+
+    def plot_bode(self, omega: ArrayLike | None = None, axes: Any = None) -> Any:
+        """Draw the Bode plot, with 95% bands where the model has error bars.
+
+        Parameters
+        ----------
+        omega : array_like, shape (M,), optional
+            By default, a decade either side of the poles.
+        axes : array of Axes, shape (2, n_y n_u), optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from .display.plots import plot_bode
+
+        return plot_bode(self, omega, axes)
+
+    def plot_poles(self, ax: Any = None) -> Any:
+        """Draw the poles, with 95% regions where the model has error bars.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from .display.plots import plot_poles
+
+        return plot_poles(self, ax)
+
+    def plot_fit(self, record: Record, axes: Any = None, *, prediction: bool | None = None) -> Any:
+        """Draw the model's outputs over the record's, with the `fit` of each.
+
+        Parameters
+        ----------
+        record : Record
+        axes : array of Axes, shape (n_y,), optional
+        prediction : bool, optional
+            As in `fit`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from .display.plots import plot_fit
+
+        outputs, errors = _validation.respond(self, record, prediction)
+        return plot_fit(self, record, outputs, _validation.percent(record, errors), axes)
 
     def _require_channels(self, record: Record, *, outputs: bool = True) -> None:
         n_u, n_y = require_record(record).u.shape[1], record.y.shape[1]

@@ -105,6 +105,21 @@ class Record:
             output_names=self.output_names,
         )
 
+    def plot(self, axes: Any = None) -> Any:
+        """Draw each channel against time, inputs first.
+
+        Parameters
+        ----------
+        axes : array of Axes, shape (n_u + n_y,), optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from .display.plots import plot_record
+
+        return plot_record(self, axes)
+
     def __repr__(self) -> str:
         missing = int(np.isnan(self.y).sum())
         return (

@@ -1,0 +1,74 @@
+"""State bases and parameters in which a model can be adjusted, whatever its poles."""
+
+import warnings
+
+import numpy as np
+from scipy.linalg import expm, qr, solve_continuous_lyapunov, solve_discrete_are
+
+from .._checks import Array
+from .._predictor import System
+
+
+def balance(system: System, slowest: float) -> tuple[System, Array]:
+    """Return the system in a balanced basis, strongest state first, and the map T to that basis.
+
+    The Gramians are those of A moved left until every pole decays at the rate `slowest` or more.
+    """
+    A, B, C, D, L = system
+    I = np.eye(len(A))
+    moved = A - (slowest + 2 * max(np.linalg.eigvals(A).real.max(), 0)) * I
+    roots = []
+    for M, Q in ((moved, B @ B.T + 1e-6 * L @ L.T), (moved.T, C.T @ C)):
+        with warnings.catch_warnings(action="ignore"):  # any basis is valid, so a rough one will do
+            values, vectors = np.linalg.eigh(solve_continuous_lyapunov(M, -Q))
+        roots.append(vectors * np.sqrt(values.clip(1e-12 * np.abs(values).max() + 1e-100)))
+    U, s, Vt = np.linalg.svd(roots[1].T @ roots[0])
+    T = (roots[1] @ U / np.sqrt(s)).T
+    inverse = np.linalg.inv(T)
+    return System(T @ A @ inverse, T @ B, C @ inverse, D, T @ L), T
+
+
+def chart(system: System, *, gain: bool, direct: bool) -> System:
+    """Return one direction for each entry that is free once the state basis is pinned down.
+
+    A change of basis moves n² combinations of entries without changing the model. Pivoted QR
+    finds the n² entries that it moves most, relative to their natural size; those stay fixed.
+    """
+    A, B, C, D, L = system
+    n = len(A)
+    T = np.eye(n * n).reshape(-1, n, n)
+    rate, b, c = (np.linalg.norm(M, axis=1) + 1e-30 for M in (np.c_[A, A.T], B, C.T))
+    size = np.hypot(b, c)
+    moves = ((T @ A - A @ T) / np.sqrt(np.outer(rate, rate)), T @ B / size[:, None], -C @ T / size)
+    basis = np.linalg.qr(np.hstack([M.reshape(n * n, -1) for M in moves]).T)[0]
+    free = np.repeat([True, True, True, direct, gain], [M.size for M in system])
+    free[qr(basis.T, mode="r", pivoting=True)[1][: n * n]] = False
+    parts = np.hsplit(np.eye(len(free))[free], np.cumsum([M.size for M in system])[:-1])
+    return System(*(part.reshape(-1, *M.shape) for part, M in zip(parts, system, strict=True)))
+
+
+def _over_a_step(A: Array, step: float) -> tuple[Array, Array]:
+    """Return exp(A h) and its integral over the step."""
+    n = len(A)
+    both = expm(np.block([[A, np.eye(n)], [np.zeros((n, 2 * n))]]) * step)
+    return both[:n, :n], both[:n, n:]
+
+
+def to_kalman_gain(system: System, step: float) -> Array:
+    """Return the K for which an innovation held over one step moves the state as L does."""
+    transition, integral = _over_a_step(system.A, step)
+    return np.linalg.lstsq(integral, transition @ system.L)[0]
+
+
+def from_kalman_gain(A: Array, C: Array, K: Array, step: float) -> Array:
+    """Undo `to_kalman_gain`; if that predictor is unstable, mirror its poles to make it stable."""
+    transition, integral = _over_a_step(A, step)
+    gain = integral @ K
+    closed = transition - gain @ C
+    if np.abs(np.linalg.eigvals(closed)).max() > 1 + 1e-9:
+        scale = 1 / np.linalg.norm(C, axis=1).clip(1e-300)
+        seen, I = C * scale[:, None], np.eye(len(C))
+        with warnings.catch_warnings(action="ignore"):
+            P = solve_discrete_are(closed.T, seen.T, np.zeros_like(A), I)
+        gain = gain + closed @ P @ seen.T @ np.linalg.inv(seen @ P @ seen.T + I) * scale
+    return np.linalg.lstsq(transition, gain, rcond=1e-13)[0]

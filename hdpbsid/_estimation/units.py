@@ -1,0 +1,83 @@
+"""The change to units in which time steps and channels are all of size 1, and back."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._checks import Array
+from .._predictor import System
+from .._timeline import Timeline
+from ..record import Record
+
+
+@dataclass(frozen=True)
+class Units:
+    """What was taken out of a timeline."""
+
+    time: float
+    u: Array  # (n_u,) spread of each input
+    y: Array  # (n_y,)
+    u_mean: Array  # (pieces, n_u)
+    y_mean: Array  # (pieces, n_y)
+
+    def restore(self, system: System) -> System:
+        """Return a continuous-time A, B, C, D, K, or changes to them, in the user's units."""
+        A, B, C, D, K = system
+        h, y = self.time, self.y[:, None]
+        return System(A / h, B / self.u / h, y * C, y * D / self.u, K / self.y / h)
+
+    def operating_point(
+        self, system: System, constants: Array, line: Timeline
+    ) -> tuple[Array, Array]:
+        """Return an equilibrium (u, y) of the fit, from its longest piece.
+
+        Its input is zero if that lies within reach of the data, and otherwise the mean input. An
+        integrator has an equilibrium at one input only, so the input may give way, reluctantly.
+        """
+        A, B, C, D, _ = system
+        piece = np.argmax(line.durations)
+        drift, level = np.split(constants[piece], [len(A)])
+        zero = -self.u_mean[piece] / self.u
+        u = np.where(np.abs(zero) < 4, zero, 0)
+        weight = 1e-3 * line.durations[piece] / np.linalg.norm(C, axis=0).clip(1e-12)
+        reach = weight.clip(1e3)
+        x, du = np.split(np.linalg.lstsq(np.c_[A * reach, B], -drift - B @ u)[0], [len(A)])
+        u, y = u + du, C @ (reach * x) + D @ (u + du) + level
+        return self.u_mean[piece] + self.u * u, self.y_mean[piece] + self.y * y
+
+
+def centre(line: Timeline) -> tuple[Timeline, Array, Array]:
+    """Subtract each piece's means, which its constants absorb; return them too."""
+    first = line.starts[:-1]
+    u_mean = np.add.reduceat(line.u, first) / np.diff(line.starts)[:, None]
+    counts = np.add.reduceat(line.seen, first, dtype=int)
+    y_mean = np.add.reduceat(np.nan_to_num(line.y), first) / counts.clip(1)
+    centred = replace(line, u=line.u - u_mean[line.piece], y=line.y - y_mean[line.piece])
+    return centred, u_mean, y_mean
+
+
+def normalise(line: Timeline, record: Record) -> tuple[Timeline, Units]:
+    """Centre and scale a timeline, or say which channel of `record` carries no information."""
+    same_piece = line.piece[1:] == line.piece[:-1]
+    for name, u in zip(record.input_names, line.u.T, strict=True):
+        if not (np.abs(np.diff(u))[same_piece] > 1e-14 * np.abs(u).max()).any():
+            raise ValueError(
+                f"Input {name!r} is constant, so its effect cannot be told from an offset. Leave "
+                "it out, or excite it; a step test must include samples from before the step."
+            )
+    line, u_mean, y_mean = centre(line)
+    u, y = line.u.std(axis=0), np.nanstd(line.y, axis=0)
+    for name, spread, size in zip(record.output_names, y, np.abs(y_mean).max(axis=0), strict=True):
+        if spread <= 1e-12 * size:
+            raise ValueError(f"Output {name!r} is constant: check the sensor, or leave it out.")
+    inputs = line.u / u
+    values, vectors = np.linalg.eigh(inputs.T @ inputs / len(inputs))
+    if values[0] < 1e-10:
+        names = [n for n, v in zip(record.input_names, vectors[:, 0], strict=True) if abs(v) > 1e-3]
+        raise ValueError(
+            f"Inputs {names} are duplicates (linearly dependent), so their effects cannot be told "
+            "apart. Leave one out, or excite them separately."
+        )
+    h = line.interval
+    scaled = replace(line, t=line.t / h, u=inputs, slope=line.slope * h / u, y=line.y / y)
+    return scaled, Units(h, u, y, u_mean, y_mean)
