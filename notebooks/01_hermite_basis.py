@@ -102,7 +102,7 @@ assert abs(np.sum(np.exp(-(t**2))) * dt - np.sqrt(np.pi)) < 1e-10
 # ### The recurrence
 #
 # The definition is a poor way to compute: $2^n n!$ overflows long before the orders we need. So we
-# get each function from the two before it. Differentiate $w' = -2t\,w$ another $n$ times with the
+# get each function from the two before it. Differentiate $dw/dt = -2t\,w$ another $n$ times with the
 # product rule:
 #
 # $$

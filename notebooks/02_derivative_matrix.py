@@ -178,7 +178,7 @@ plt.show()
 # $j = \sqrt{-1}$. That suits a derivative, which multiplies $e^{j\omega t}$ by $j\omega$. Think of
 # $\mathcal{D}$ as the Laplace variable $s$, evaluated at a set of frequencies on the imaginary axis.
 #
-# Which frequencies? Keep orders 0 to $n_{\max}$. They are then the $n_{\max} + 1$ zeros of the first
+# Which frequencies? With orders 0 to $n_{\max}$ kept, the frequencies are the $n_{\max} + 1$ zeros of the first
 # function left out, $h_{n_{\max}+1}$, also known as the Gauss–Hermite nodes. Exercise 2.3 proves it.
 # Here we compare with SciPy's nodes.
 

@@ -375,6 +375,7 @@ drawn = {
 for rule, curve in drawn.items():
     brute_force = hermite.project(fine, curve, 20, rule="trapezoid")
     assert relative_error(hermite.project(few, values, 20, rule=rule), brute_force) < 1e-3
+print("Both rules match brute force to within 0.1%.")
 
 # %% [markdown]
 # Which rule is best? We sample a slow, smooth burst, evenly and at random, and compare its coefficients
