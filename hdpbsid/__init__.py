@@ -1,14 +1,26 @@
 """Continuous-time subspace identification with Hermite functions.
 
 `hd_pbsid` is the method of Rebollo, Barbiero and Lovera (arXiv:2605.15318) and `ct_pbsid` is
-its Laguerre baseline.
+its Laguerre baseline. `identify` is ours: it needs no tuning and gives error bars.
 """
 
-from . import hermite, laguerre
+from . import datasets, hermite, laguerre
 from .methods.ct import ct_pbsid
 from .methods.hd import hd_pbsid
+from .methods.identify import identify
 from .model import Model
+from .readers import read_record
 from .record import Record
 
 __version__ = "0.1.0"
-__all__ = ["Model", "Record", "ct_pbsid", "hd_pbsid", "hermite", "laguerre"]
+__all__ = [
+    "Model",
+    "Record",
+    "ct_pbsid",
+    "datasets",
+    "hd_pbsid",
+    "hermite",
+    "identify",
+    "laguerre",
+    "read_record",
+]

@@ -1,0 +1,119 @@
+"""Delimited text: its encoding and its separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+
+from ._grid import HEAD, Row, grid_table, is_value, typical_rows
+from ._table import Table
+
+MAX_LINES = 20_000_000
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)]
+_CODE_PAGES += ["cp850", "mac_roman", "utf-8"]  # the last for UTF-8 with a stray byte
+# Commas and spaces also occur inside cells, so they count for less as evidence.
+_SEPARATORS = {"\t": 2, ";": 2, "|": 2, ",": 1, " ": 1}
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+# Columns aligned with spaces may have single spaces in their names, and a date beside a clock.
+_PHRASE = re.compile(r'"([^"]*)"|([^-+.\d\s]\S*(?: \S+)*|\S+(?: \d+:\d\S*)?)')
+_DATED = re.compile(r'"([^"]*)"|(\S+(?: \d+:\d\S*)?)')
+
+
+def text_tables(data: bytes, encoding: str | None) -> Iterator[Table]:
+    """Yield the table once, or once for each code page if the file does not tell its encoding."""
+    known = _encoding(data, encoding)
+    if max(data.count(b"\n"), data.count(b"\r")) > MAX_LINES:
+        raise ValueError(
+            f"The file is too large: it has more than the limit of {MAX_LINES:,} lines. Save a "
+            "shorter stretch of it."
+        )
+    for page in [known] if known else _CODE_PAGES:
+        separator = max(_SEPARATORS, key=partial(_score, data, page))
+        tables, errors = [], []
+        for cell in (None, _DATED, _PHRASE) if separator == " " else (None,):
+            rows = partial(_rows, data, page, separator, cell)
+            facts = {"comma_likely": separator == ";", "guessed_encoding": None if known else page}
+            try:
+                tables.append(grid_table(rows, separator, **facts))
+            except ValueError as error:
+                errors.append(error)
+        if not tables:
+            raise errors[0]
+        yield max(tables, key=lambda table: any(table.names))
+
+
+def _encoding(data: bytes, given: str | None) -> str | None:
+    """Return the encoding that the file marks or the user gives; None for an unknown code page."""
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), given)
+    start = data[:400]
+    if encoding is None and (start.count(0) > 2 or 0 in start[:4]):
+        even, odd = (start[k::2].count(0) for k in (0, 1))
+        if max(even, odd) < 0.4 * len(start) or min(even, odd) > 0.05 * len(start):
+            raise ValueError(
+                "The file is neither text nor .xlsx, .mat or .npz. Save it as one of those."
+            )
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        if encoding or not data.isascii():
+            data.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f'encoding={given!r} is unknown. Try "cp1252" or "utf-8".') from None
+    except UnicodeDecodeError as error:
+        if encoding is None:
+            return None
+        row = data[: error.start].count(b"\n") + 1
+        raise ValueError(
+            f"Row {row} is not valid {encoding}. Check the encoding, or save the file as UTF-8."
+        ) from None
+    return encoding or "utf-8"
+
+
+def _score(data: bytes, encoding: str, separator: str) -> int:
+    """Count the characters that `separator` leaves in cells that are values."""
+    head: list[Row] = []
+    try:
+        head.extend(islice(_rows(data, encoding, separator), HEAD))
+    except ValueError:
+        pass  # judge by the rows before the fault; it is reported if this separator wins
+    cells = (cell for row in typical_rows(head) for cell in row if is_value(cell))
+    return _SEPARATORS[separator] * sum(len(cell.replace(" ", "")) for cell in cells)
+
+
+def _rows(
+    data: bytes, encoding: str, separator: str, cell: re.Pattern[str] | None = None
+) -> Iterator[Row]:
+    lines = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
+    if lines.read(1) != "\ufeff":
+        lines.seek(0)
+    if separator == " ":
+        for number, line in enumerate(lines, 1):
+            if cell or '"' in line:
+                yield number, [quoted or bare for quoted, bare in (cell or _WORD).findall(line)]
+            else:
+                yield number, line.split()
+        return
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            # A quoted cell may span lines, but one that holds whole rows has swallowed them.
+            if reader.line_num > number and re.search(rf"\n[-\d].*[{separator}]", "".join(cells)):
+                raise csv.Error
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error:
+        raise ValueError(
+            f"Row {number} has a quotation mark that is never closed, or a cell too long to be "
+            "data. Mend or delete that row."
+        ) from None
