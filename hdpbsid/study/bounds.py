@@ -74,7 +74,7 @@ def pole_bound(plant: Model, record: Record, sigma: ArrayLike, *, start: bool = 
         changes = [(x @ B[i], e) for e in outputs] + [(signal, C[:, i]) for signal in x.T]
         if start:
             changes.append((np.exp(poles[i] * since), C[:, i]))
-        nuisance += [column for change in changes for column in columns(*change, pair)]
+        nuisance += [column for f, e in changes for column in columns(f, e, pair)]
     direct = _passed_through(record, plant.delay)
     for signal in [*direct.T, *([np.ones(len(since))] if start else [])]:
         nuisance += [column for e in outputs for column in columns(signal, e)]
