@@ -1,0 +1,626 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 6. The Laguerre comparison
+#
+# **Is HD-PBSID better than the method it set out to replace?**
+#
+# That method is CT-PBSID, for *continuous-time* PBSID, with Laguerre projections. It runs the
+# discrete PBSID of [lesson 5](05_full_algorithm.ipynb) on a different basis. We derive it, then
+# repeat the contest of the paper's section 5.2, and ask how much the result owes to tuning and what
+# each method costs.
+#
+# > **The baseline is our reconstruction.** The paper cites it (Bergamasco and Lovera, 2011) without
+# > giving its equations, and we did not have that text. Everything below is derived here and
+# > checked numerically. Details, such as the spacing of the shifts and the rule of integration, may
+# > differ from the authors' code.
+#
+# To run in seconds, this lesson uses 30 trials where the paper uses 500. Set `TRIALS = 500` for the
+# full size, which takes a few minutes. [Lesson 8](08_paper_claims.ipynb) gives the verdict on the
+# paper's claims.
+
+# %%
+import time
+
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy.integrate import simpson
+from scipy.special import eval_laguerre
+
+import hdpbsid
+from hdpbsid import laguerre
+from hdpbsid.display import COLORS, Slider, explore, use_style
+from hdpbsid.study import plants
+
+use_style()
+TRIALS = 30
+
+# %% [markdown]
+# ## The Laguerre functions
+#
+# Hermite functions cover the whole time axis. Laguerre functions are an orthonormal basis for the
+# half $\tau \ge 0$:
+#
+# $$
+# \ell_k(\tau) = \sqrt{2a}\,e^{-a\tau}L_k(2a\tau), \qquad k = 0, 1, 2, \dots
+# $$
+#
+# Here $L_k$ is the Laguerre polynomial of degree $k$, and $a > 0$, the **Laguerre pole**, sets the
+# time scale. We need two facts. Every polynomial has $L_k(0) = 1$, and its derivative is
+# $-(L_0 + \dots + L_{k-1})$. So
+#
+# $$
+# \ell_k(0) = \sqrt{2a}, \qquad \dot\ell_k = -a\,\ell_k - 2a\sum_{m<k}\ell_m .
+# $$
+
+# %%
+a, past, future = 25, 10, 10  # the paper's values
+k_max = past + future
+tau = np.linspace(0, 3, 30_001)
+ell = np.sqrt(2 * a) * np.exp(-a * tau) * eval_laguerre(np.arange(k_max + 1)[:, None], 2 * a * tau)
+
+assert np.allclose(ell, laguerre.functions(k_max, tau, a))
+assert np.allclose(simpson(ell[:, None] * ell, x=tau), np.eye(k_max + 1), atol=1e-4)
+slope = -a * ell - 2 * a * (np.cumsum(ell, axis=0) - ell)
+assert (
+    np.abs(np.gradient(ell, tau, axis=1, edge_order=2) - slope).max() < 1e-2 * np.abs(slope).max()
+)
+print(f"Orders 0 to {k_max} have died out after {laguerre.window(k_max, a):.1f} s.")
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws four Laguerre functions.
+fig, axes = plt.subplots(1, 4, sharey=True, figsize=(8, 2.2))
+for ax, k in zip(axes, (0, 1, 5, 20), strict=True):
+    ax.plot(tau[::10], ell[k, ::10], color=COLORS["ct_pbsid"])
+    ax.set(xlim=(-0.1, 2.5), xlabel="τ (s)", title=rf"$\ell_{{{k}}}$")
+axes[0].set_ylabel("value (1/√s)")
+plt.show()
+
+# %% [markdown]
+# Higher orders last longer, but all 21 together see only a part of a 10 s record. The method
+# therefore projects again and again, from many starting instants $t_i$, the **shifts**:
+#
+# $$
+# \tilde u_k = \int_0^\infty \ell_k(\tau)\,u(t_i + \tau)\,d\tau ,
+# $$
+#
+# and likewise $\tilde x_k$, $\tilde y_k$ and $\tilde e_k$ for the state, the output and the
+# innovation.
+#
+# ## The plant in the Laguerre domain
+#
+# Fix one shift, and project the innovation form $\dot x = Ax + Bu + Ke$. On the left, integrate by
+# parts and use the two facts:
+#
+# $$
+# \int_0^\infty \ell_k(\tau)\,\dot x(t_i + \tau)\,d\tau
+# = -\sqrt{2a}\,x(t_i) + a\,\tilde x_k + 2a\sum_{m<k}\tilde x_m
+# = a\,\tilde x_k - \sqrt{2a}\,\xi_k .
+# $$
+#
+# The last step gives a name to everything that comes from the start and from the lower orders:
+#
+# $$
+# \xi_k = x(t_i) - \sqrt{2a}\sum_{m<k}\tilde x_m, \qquad\text{so}\qquad
+# \xi_0 = x(t_i), \qquad \xi_{k+1} = \xi_k - \sqrt{2a}\,\tilde x_k .
+# $$
+#
+# The projected state equation is
+# $a\tilde x_k - \sqrt{2a}\,\xi_k = A\tilde x_k + B\tilde u_k + K\tilde e_k$. With
+# $M = (A - aI)^{-1}$, its solution is
+#
+# $$
+# \tilde x_k = -M\left(\sqrt{2a}\,\xi_k + B\tilde u_k + K\tilde e_k\right).
+# $$
+#
+# Put this into the step for $\xi$, and into the output equation
+# $\tilde y_k = C\tilde x_k + D\tilde u_k + \tilde e_k$:
+#
+# $$
+# \begin{aligned}
+# \xi_{k+1} &= (I + 2aM)\,\xi_k + \sqrt{2a}\,MB\,\tilde u_k + \sqrt{2a}\,MK\,\tilde e_k, \\
+# \tilde y_k &= -\sqrt{2a}\,CM\,\xi_k + (D - CMB)\,\tilde u_k + (I - CMK)\,\tilde e_k .
+# \end{aligned}
+# $$
+#
+# This is a **discrete system in which the order $k$ plays the part of time**. Call
+# $(I - CMK)\tilde e_k$ its innovation, and note that $I + 2aM = M(A + aI)$. Its matrices, marked
+# $o$ as in the paper, are in the left column. The right column undoes the change, with
+# $N = (A_o - I)^{-1}$; Exercise 6.2 derives it.
+#
+# | To the Laguerre domain | Back to continuous time |
+# |---|---|
+# | $A_o = M(A + aI)$ | $A = a(A_o + I)N$ |
+# | $B_o = \sqrt{2a}\,MB$ | $B = \sqrt{2a}\,NB_o$ |
+# | $C_o = -\sqrt{2a}\,CM$ | $C = -\sqrt{2a}\,C_oN$ |
+# | $D_o = D - CMB$ | $D = D_o - C_oNB_o$ |
+# | $K_o = \sqrt{2a}\,MK(I - CMK)^{-1}$ | $K = \sqrt{2a}\,NK_o(I - C_oNK_o)^{-1}$ |
+#
+# We test it on the paper's third-order plant, which has one input and four outputs. Its first three
+# outputs are its states, so we can read $x(t_i)$ from a noise-free record. From $t_i = 2$ s, the
+# discrete system should reproduce the output's coefficients from the input's.
+
+# %%
+plant = plants.third_order()
+clean = plants.clean_record(plant)  # the response to the sweep: 10 s, 10,001 samples
+A, B, C, D, I, root = plant.A, plant.B, plant.C, plant.D, np.eye(3), np.sqrt(2 * a)
+
+M = np.linalg.inv(A - a * I)
+Ao, Bo, Co, Do = M @ (A + a * I), root * M @ B, -root * C @ M, D - C @ M @ B
+library = laguerre.to_domain(A, B, C, D, plant.K, pole=a)
+assert all(map(np.allclose, (Ao, Bo, Co, Do), library))
+
+signals = np.hstack([clean.u, clean.y])
+z = np.array([simpson(ell * np.interp(2 + tau, clean.t, f), x=tau) for f in signals.T])
+by_library = laguerre.project(clean.t, signals, k_max, pole=a, shifts=[2, 3])[0]
+assert np.allclose(z, by_library, atol=1e-4)
+
+xi = clean.y[2000, :3]  # the state at 2 s
+for u_k, y_k in zip(z[:1].T, z[1:].T, strict=True):
+    assert np.abs(Co @ xi + Do @ u_k - y_k).max() < 1e-4 * np.abs(z).max()
+    xi = Ao @ xi + Bo @ u_k
+print("The discrete system gives every output coefficient to better than 1e-4 of the largest.")
+
+# %% [markdown]
+# Nothing was assumed about the state at the shift: it simply became the start $\xi_0$. So this
+# method, unlike HD-PBSID, does not need a record that starts at rest.
+#
+# A pole $\lambda$ of the plant becomes $\lambda_o = (\lambda + a)/(\lambda - a)$. A stable pole is
+# nearer to $-a$ than to $a$, so every stable pole lands inside the unit circle, whatever $a$ is.
+#
+# ## PBSID on the shifts
+#
+# Each shift is now a short discrete experiment, with the steps $k = 0, \dots, p + f$, where $p$ and
+# $f$ are the past and future windows. The steps from $k = p$ on have a full past, so each gives one
+# column of the matrices $U$, $Y$ and $\mathcal{Z}$ of lesson 5. We put the columns of all shifts
+# side by side. Our shifts are $1/(4a)$ apart, and stop when the functions would overrun the record.
+#
+# The data get white noise on each output, at a signal-to-noise ratio (SNR) of 20 dB.
+
+# %%
+record = plants.add_noise(clean, 20, seed=0)
+model = hdpbsid.ct_pbsid(record, 3, pole=a, past=past, future=future)
+
+shifts = np.arange(0, 10 - laguerre.window(k_max, a), 1 / (4 * a))
+z = laguerre.project(record.t, np.hstack([record.u, record.y]), k_max, pole=a, shifts=shifts)
+columns = [(i, k) for i in range(len(shifts)) for k in range(past, k_max + 1)]
+present = np.array([z[i, :, k] for i, k in columns]).T
+Z_past = np.array([z[i, :, k - past : k].T.ravel() for i, k in columns]).T
+U, Y = present[:1], present[1:]
+
+assert all(map(np.allclose, (U, Y, Z_past), (model.steps.U, model.steps.Y, model.steps.Z)))
+print(f"{len(shifts)} shifts give {len(columns)} columns.")
+
+# %% [markdown]
+# The first regression, the SVD, and the fit of $C_o$ are exactly those of lesson 5, so we take
+# their results from the library. The last regression needs care: a state has a successor only
+# within its own shift. Then we transform back.
+
+# %%
+X, E, Co, Do = model.steps.X, model.steps.E, model.steps.C, model.steps.D
+now = np.array([n for n, (_, k) in enumerate(columns) if k < k_max])
+theta = np.linalg.lstsq(np.vstack([X, U, E])[:, now].T, X[:, now + 1].T)[0].T
+Ao, Bo, Ko = np.hsplit(theta, [3, 4])
+
+N = np.linalg.inv(Ao - I)
+A, B, C, D = a * (Ao + I) @ N, root * N @ Bo, -root * Co @ N, Do - Co @ N @ Bo
+K = root * N @ Ko @ np.linalg.inv(np.eye(4) - Co @ N @ Ko)
+
+assert all(map(np.allclose, (A, B, C, D, K), (model.A, model.B, model.C, model.D, model.K)))
+print("estimated poles:", model.poles.round(2))
+print("true poles:     ", plant.poles.round(2))
+
+# %% [markdown]
+# ## The contest
+#
+# Both methods get the paper's settings and the same noisy records, at four SNRs. The paper gives no
+# windows for HD-PBSID, so it gets the baseline's. We pair each estimated pole with a true one so
+# that the total squared distance is least, and we keep every trial. As in the paper, $\lambda_1$ is
+# the real pole and $\lambda_{2,3}$ the complex pair.
+
+# %%
+SNRS = (50, 20, 10, 6)
+
+
+def hermite_fit(record, n_max=300, beta=3):
+    return hdpbsid.hd_pbsid(record, 3, n_max=n_max, beta=beta, gamma=30, past=10, future=10)
+
+
+def laguerre_fit(record, pole=25):
+    return hdpbsid.ct_pbsid(record, 3, pole=pole, past=10, future=10)
+
+
+def trials(method, snr, count=TRIALS, **tuning):
+    """The estimated poles, one row for each trial, lined up with the true ones."""
+    poles = [method(plants.add_noise(clean, snr, seed), **tuning).poles for seed in range(count)]
+    return np.array([p[plants.match_poles(p, plant.poles)] for p in poles])
+
+
+hd = {snr: trials(hermite_fit, snr) for snr in SNRS}
+ct = {snr: trials(laguerre_fit, snr) for snr in SNRS}
+
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws the poles of every trial, and counts those that fall outside the frame.
+def draw_poles(ax, hermite_poles, laguerre_poles):
+    for poles, name, marker in [
+        (hermite_poles, "hd_pbsid", "o"),
+        (laguerre_poles, "ct_pbsid", "x"),
+    ]:
+        label = name.upper().replace("_", "-")
+        look = dict(color=COLORS[name], mfc="none", ms=5, label=label)
+        ax.plot(poles.real.ravel(), poles.imag.ravel(), marker, **look)
+        if outside := np.sum((np.abs(poles.real + 6) > 7) | (np.abs(poles.imag) > 2.5)):
+            height = 0.9 if marker == "o" else 0.04
+            note = f"{outside} outside the frame"
+            ax.text(0.02, height, note, color=COLORS[name], size="small", transform=ax.transAxes)
+    ax.plot(plant.poles.real, plant.poles.imag, "+", ms=11, color=COLORS["truth"], label="plant")
+    ax.set(xlim=(-13, 1), ylim=(-2.5, 2.5))
+
+
+fig, axes = plt.subplots(2, 2, sharex=True, sharey=True, figsize=(8, 4.8))
+for ax, snr in zip(axes.flat, SNRS, strict=True):
+    draw_poles(ax, hd[snr], ct[snr])
+    ax.set_title(f"{snr} dB")
+plt.setp(axes[1], xlabel="real part (rad/s)")
+plt.setp(axes[:, 0], ylabel="imaginary part (rad/s)")
+axes[0, 0].legend(loc="upper left")
+plt.show()
+
+# %% [markdown]
+# In light noise both methods sit on the true poles. In heavy noise the baseline's real pole runs
+# off to the left. The paper's Table 1 sums up such clouds by two numbers. The **bias** is the
+# distance from the mean estimate to the true pole. The **standard deviation** (STD) is the
+# root-mean-square distance of the estimates from their mean. One wild trial can dominate either, so
+# we add the median distance from the true pole.
+
+
+# %%
+def summary(poles):
+    """Rows: bias, STD, median error. Columns: the three poles."""
+    error = poles - plant.poles
+    return np.array([abs(error.mean(axis=0)), error.std(axis=0, ddof=1), np.median(abs(error), 0)])
+
+
+print(f"{'rad/s':12}{'bias':>18}{'STD':>18}{'median error':>18}")
+print(f"{'':12}" + f"{'Hermite':>9}{'Laguerre':>9}" * 3)
+for snr in SNRS:
+    for name, index in [("λ1", 0), ("λ2,3", 2)]:
+        pairs = np.c_[summary(hd[snr])[:, index], summary(ct[snr])[:, index]]
+        print(f"{snr:2} dB {name:6}" + "".join(f"{float(f'{v:.2g}'):9g}" for v in pairs.ravel()))
+
+assert (summary(ct[50])[1] < summary(hd[50])[1]).all()
+assert all(summary(hd[snr])[2, 0] < summary(ct[snr])[2, 0] / 2 for snr in (10, 6))
+
+# %% [markdown]
+# The baseline wins at 50 dB, by a wide margin; there HD-PBSID is held back by the error from the
+# ends of the record that we met in lesson 5. At 10 and 6 dB, HD-PBSID is much the better on the
+# real pole; on the complex pair the typical errors are alike, but the baseline has more wild
+# trials. The paper's table also favours the baseline in light noise and HD-PBSID in heavy noise.
+# Are the sizes the same too? Here are its standard deviations, rounded, beside ours.
+
+# %%
+published = {  # Table 1 of the paper: the STD of λ1 and of λ2,3 at 50, 20, 10 and 6 dB
+    "hd_pbsid": np.array([[0.022, 0.0063], [0.12, 0.062], [0.37, 0.21], [0.60, 0.52]]),
+    "ct_pbsid": np.array([[0.0015, 0.00029], [0.088, 0.012], [7.7, 0.34], [270, 1.8]]),
+}
+ours = {
+    name: np.array([summary(poles[snr])[1, [0, 2]] for snr in SNRS])
+    for name, poles in [("hd_pbsid", hd), ("ct_pbsid", ct)]
+}
+factor = {name: np.exp(np.abs(np.log(ours[name] / published[name]))) for name in ours}
+assert factor["hd_pbsid"].max() < 3 and factor["ct_pbsid"][:2].max() < 3
+print("Within a factor of 3 of the paper: Hermite at every SNR, Laguerre at 50 and 20 dB.")
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws our standard deviations beside the paper's.
+fig, axes = plt.subplots(1, 2, sharey=True)
+for column, (ax, title) in enumerate(zip(axes, [r"$\lambda_1$", r"$\lambda_{2,3}$"], strict=True)):
+    for name in ours:
+        label, color = name.upper().replace("_", "-"), COLORS[name]
+        ax.semilogy(SNRS, ours[name][:, column], "o-", color=color, label=f"{label}, here")
+        look = dict(color=color, mfc="none", label=f"{label}, paper")
+        ax.semilogy(SNRS, published[name][:, column], "s:", **look)
+    ax.set(xlabel="SNR (dB)", xticks=SNRS, title=title)
+axes[0].set_ylabel("STD (rad/s)")
+axes[1].legend()
+plt.show()
+
+# %% [markdown]
+# In heavy noise the baseline's STD is set by its few worst trials, so it changes greatly with the
+# seeds and with `TRIALS`, and we do not expect to match it there.
+#
+# ## Why the baseline's real pole runs away
+#
+# The baseline estimates $\lambda_o$, and then maps it back:
+#
+# $$
+# \lambda = a\,\frac{\lambda_o + 1}{\lambda_o - 1}, \qquad
+# \frac{d\lambda}{d\lambda_o} = -\frac{(\lambda - a)^2}{2a} .
+# $$
+#
+# With $a = 25$, the plant's slow poles crowd near $\lambda_o = -1$, and an error in $\lambda_o$
+# returns 18 times larger at $\lambda = -5$. The farther the estimate strays, the steeper the map,
+# and $\lambda_o = 1$ returns as infinity.
+
+# %%
+images = {snr: (ct[snr][:, 0].real + a) / (ct[snr][:, 0].real - a) for snr in SNRS}
+true_images = (plant.poles + a) / (plant.poles - a)
+print(f"true λo: {true_images[0].real:.2f}, and {true_images[1]:.2f} with its conjugate")
+for snr in SNRS:
+    print(f"{snr:2} dB: median estimate of the real λo {np.median(images[snr]):.2f}")
+assert np.isclose((-5 - a) ** 2 / (2 * a), 18)
+assert np.all(np.diff([np.median(images[snr]) for snr in SNRS]) > 0)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws the map back to continuous time, with the estimates of the real pole at 6 dB.
+fig, ax = plt.subplots(figsize=(8, 2.8))
+line = np.linspace(-1, 0.7, 200)
+ax.plot(line, a * (line + 1) / (line - 1), color=COLORS["data"], label="the map back")
+label = f"CT-PBSID at 6 dB ({np.sum((images[6] > 0.7) | (images[6] < -1))} outside the frame)"
+ax.plot(images[6], ct[6][:, 0].real, "x", color=COLORS["ct_pbsid"], label=label)
+ax.plot((-5 + a) / (-5 - a), -5, "+", ms=14, color=COLORS["truth"], label="plant")
+ax.set(xlim=(-1, 0.7), ylim=(-140, 8), xlabel=r"$\lambda_o$", ylabel="λ (rad/s)")
+ax.legend()
+plt.show()
+
+# %% [markdown]
+# Noise drags the estimate of $\lambda_o$ to the right, a little in most trials and far in a few,
+# and the map magnifies the drift. That makes the long tail. HD-PBSID has no map to undo. But this
+# account also says that the trouble depends on $a$.
+#
+# ## Sensitivity to the Laguerre pole
+#
+# The paper's introduction names this sensitivity as a weakness of the baseline. We vary $a$ and, to
+# be even-handed, vary the $\beta$ of HD-PBSID too. Each point is the median, over a third of the
+# trials, of the worst pole's error. A pole $a$ much below 8 is not possible with these windows,
+# because the functions would outlast the record.
+
+
+# %%
+def typical(poles):
+    """The median over the trials of the worst pole's error."""
+    return np.median(np.abs(poles - plant.poles).max(axis=1))
+
+
+few, pole_values, beta_values = TRIALS // 3, [8, 11, 15, 25, 40], [1, 2, 3, 5, 8]
+by_pole, by_beta = {}, {}
+for snr in (20, 6):
+    by_pole[snr] = [typical(trials(laguerre_fit, snr, few, pole=v)) for v in pole_values]
+    by_beta[snr] = [typical(trials(hermite_fit, snr, few, beta=v)) for v in beta_values]
+    for name, errors in [("Laguerre, over a", by_pole[snr]), ("Hermite, over β", by_beta[snr])]:
+        print(f"{snr:2} dB  {name:17} best {min(errors):.2g}, worst {max(errors):.2g} rad/s")
+
+assert max(by_pole[6]) > 10 * min(by_pole[6]) and max(by_beta[6]) < 3 * min(by_beta[6])
+assert min(by_pole[6]) < by_pole[6][pole_values.index(25)] / 3
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws the error against each method's tuning parameter.
+fig, axes = plt.subplots(1, 2, sharey=True)
+panels = [
+    ("ct_pbsid", pole_values, by_pole, "Laguerre pole $a$ (rad/s)", 25),
+    ("hd_pbsid", beta_values, by_beta, "β (rad/s)", 3),
+]
+for ax, (name, values, errors, xlabel, paper) in zip(axes, panels, strict=True):
+    for snr, style in [(6, "o-"), (20, "s--")]:
+        ax.semilogy(values, errors[snr], style, color=COLORS[name], label=f"{snr} dB")
+    ax.axvline(paper, color=COLORS["data"], ls=":", label="the paper's value")
+    ax.set(xlabel=xlabel, xticks=values, title=name.upper().replace("_", "-"))
+    ax.legend()
+axes[0].set_ylabel("median error (rad/s)")
+plt.show()
+
+# %% [markdown]
+# The sensitivity is real: at 6 dB the baseline's error changes more than tenfold over this range,
+# while HD-PBSID's hardly moves. That cuts both ways. The paper's $a = 25$ is a poor choice for
+# heavy noise, and a lower pole removes much of the gap between the methods. The best values here
+# were picked with knowledge of the true poles, which a user does not have, so being easy to tune is
+# an advantage in itself.
+#
+# **Does one pole suit every record?** The sliders refit one record at a time. On record 0 at 6 dB
+# the baseline happens to win, which shows why a contest needs many trials. Step through the records
+# with $a = 25$, and again with $a = 15$.
+
+# %%
+noisy = {(snr, seed): plants.add_noise(clean, snr, seed) for snr in SNRS for seed in range(10)}
+
+
+def duel(pole, snr, seed):
+    fits = hermite_fit(noisy[snr, seed]), laguerre_fit(noisy[snr, seed], pole)
+    pair = [fit.poles[None, plants.match_poles(fit.poles, plant.poles)] for fit in fits]
+    fig, ax = plt.subplots(figsize=(7, 2.8))
+    draw_poles(ax, *pair)
+    errors = f"Hermite {typical(pair[0]):.2g}, Laguerre {typical(pair[1]):.2g}"
+    ax.set_title(f"Error of the worst pole (rad/s): {errors}")
+    ax.set(xlabel="real part (rad/s)", ylabel="imaginary part (rad/s)")
+    ax.legend(loc="upper left")
+    return fig
+
+
+explore(
+    duel,
+    pole=Slider("Laguerre pole a (rad/s)", [8, 9, 11, 13, 15, 20, 25, 30, 40], start=25),
+    snr=Slider("SNR (dB)", sorted(SNRS), start=6),
+    seed=Slider("record", range(10), start=0),
+)
+
+# %% [markdown]
+# ## The cost as the record grows
+#
+# The paper notes that the shifts slow the baseline down on long records. Let us count first, for a
+# record of duration $T$ at a fixed sampling rate.
+#
+# - **CT-PBSID** has $4a$ shifts for each second, apart from the last few, and $f + 1$ columns for
+#   each shift. On long records its work grows in proportion to $T$.
+# - **HD-PBSID** has only $n_{\max} + 1$ columns, so its regressions are tiny. Its work is the
+#   projection, which needs every function at every sample. With $n_{\max}$ fixed, that also grows
+#   in proportion to $T$, and most of it can be reused for a second record on the same instants.
+# - But $n_{\max}$ cannot stay fixed. By [lesson 3](03_support_and_scaling.ipynb), the basis reaches
+#   the frequency $\sqrt{2n_{\max} + 1}/\alpha = 2(2n_{\max} + 1)/T$. To keep that bandwidth,
+#   $n_{\max}$ must grow in proportion to $T$, and the projection as $T^2$.
+#
+# We repeat the sweep to make longer records, sampled every 5 ms, and time one fit of each kind. The
+# times depend on your computer, so look at the slopes.
+
+
+# %%
+def timed(method, record, **tuning):
+    began = time.process_time()
+    fit = method(record, **tuning)
+    return time.process_time() - began, fit.steps.Y.shape[1]
+
+
+durations, cost = [5, 10, 20, 40], []
+for T in durations:
+    t = np.linspace(0, T, 200 * T + 1)
+    u = plants.sweep(t % 10)
+    y = plant.simulate(hdpbsid.Record(t, u, np.zeros((len(t), 4)), hold="linear"))
+    long = plants.add_noise(hdpbsid.Record(t, u, y, hold="linear"), 20, seed=0)
+    first, again = (timed(hermite_fit, long, n_max=30 * T) for _ in range(2))
+    cost.append([timed(laguerre_fit, long), first, again])
+    print(f"T = {T:2} s: {cost[-1][0][1]:5} Laguerre columns, {first[1]:4} Hermite columns")
+
+seconds, widths = np.array(cost).T
+assert (widths[0] > 10 * widths[1]).all()
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws the measured times, with the slopes of T and T² for comparison.
+fig, ax = plt.subplots()
+ax.loglog(durations, seconds[0], "x-", color=COLORS["ct_pbsid"], label="CT-PBSID")
+ax.loglog(durations, seconds[1], "o-", color=COLORS["hd_pbsid"], label="HD-PBSID, first fit")
+ax.loglog(
+    durations, seconds[2], "o--", color=COLORS["hd_pbsid"], mfc="w", label="HD-PBSID, basis reused"
+)
+ends = np.array([20, 40])
+for power, name in [(1, " $T$"), (2, " $T^2$")]:
+    guide = 0.003 * (ends / 20) ** power
+    ax.plot(ends, guide, ":", color=COLORS["truth"])
+    ax.text(ends[-1], guide[-1], name, va="center")
+ax.set(xlabel="duration $T$ (s), with $n_{\\max} = 30\\,T$", ylabel="processor time (s)")
+ax.set_xticks(durations, labels=durations)
+ax.set_xticks([], minor=True)
+fig.legend(loc="outside right upper")
+plt.show()
+
+# %% [markdown]
+# The baseline does have far more columns, and slows down as they multiply. But the cost of building
+# the Hermite basis grows faster still, and must overtake it on a long enough record. HD-PBSID is
+# cheap when that basis is reused, as in a Monte Carlo study. [Lesson
+# 9](09_finite_records_and_feedback.ipynb) supplies the boundary terms that let a long record be cut
+# into short pieces.
+#
+# ## What to remember
+#
+# - Along their order, Laguerre coefficients obey a discrete system that starts from the state at
+#   the shift. CT-PBSID identifies it from many shifts, and maps it back to continuous time.
+# - With the paper's settings, our reconstruction of it wins in very light noise and loses badly in
+#   heavy noise, as in the paper's Table 1.
+# - Much of that loss comes from the choice of the Laguerre pole. HD-PBSID is far less sensitive to
+#   its own $\beta$.
+# - HD-PBSID solves much smaller regressions, but at a fixed bandwidth its projection grows as the
+#   square of the duration.
+#
+# ## Exercises
+
+# %% [markdown]
+# **Exercise 6.1: the gentlest map.** For a real pole $\lambda < 0$, which $a$ makes the
+# magnification $\lvert d\lambda/d\lambda_o\rvert$ least? Where does the pole then land? Why can we
+# not use that value for $\lambda = -5$ here?
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# The magnification is $(\lvert\lambda\rvert + a)^2/(2a)$. It is least at $a = \lvert\lambda\rvert$,
+# where it equals $2\lvert\lambda\rvert$ and $\lambda_o = 0$. But with $a = 5$, the functions up to
+# order 20 outlast the 10 s record, so no shift fits. Shorter windows would make room.
+#
+# </details>
+
+# %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
+# Solution 6.1 (click to unfold)
+candidates, nudge = np.arange(1.0, 40), 1e-7
+image = (-5 + candidates) / (-5 - candidates) + nudge
+magnification = np.abs(candidates * (image + 1) / (image - 1) + 5) / nudge
+assert candidates[np.argmin(magnification)] == 5 and np.isclose(magnification.min(), 10)
+assert laguerre.window(20, 5) > 10
+
+# %% [markdown]
+# **Exercise 6.2: the way back.** Starting from $A_o = I + 2aM$, derive the right column of the
+# table.
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# Since $A_o - I = 2aM$, we have $M^{-1} = 2aN$. So $A = aI + 2aN = a(A_o + I)N$. Next,
+# $B = M^{-1}B_o/\sqrt{2a} = \sqrt{2a}\,NB_o$, and in the same way $C = -\sqrt{2a}\,C_oN$. These
+# give $CMB = -C_oNB_o$, hence $D$. Last, the left column says that $K = \sqrt{2a}\,NK_oW$, with
+# $W = I - CMK$. Putting this $K$ into $W$ gives $W = I + C_oNK_oW$, so $W = (I - C_oNK_o)^{-1}$.
+#
+# </details>
+
+# %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
+# Solution 6.2 (click to unfold)
+original = (plant.A, plant.B, plant.C, plant.D, np.random.default_rng(0).standard_normal((3, 4)))
+there = laguerre.to_domain(*original, pole=a)
+N = np.linalg.inv(there[0] - I)
+assert np.allclose(np.linalg.inv(M), 2 * a * N)
+W = np.eye(4) - plant.C @ M @ original[4]
+assert np.allclose(W, np.linalg.inv(np.eye(4) - there[2] @ N @ there[4]))
+assert all(map(np.allclose, laguerre.from_domain(*there, pole=a), original))
+
+# %% [markdown]
+# **Exercise 6.3: a record that starts in motion.** Throw away the first second of the 50 dB record,
+# and fit both methods to the rest. Predict the winner first.
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# The baseline stays accurate, since every shift already starts from an unknown state. HD-PBSID
+# takes the signals to be zero before the record, which is now far from true, and its error is more
+# than ten times the baseline's. Lesson 9 repairs this.
+#
+# </details>
+
+# %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
+# Solution 6.3 (click to unfold)
+late = hdpbsid.Record(clean.t[1000:], clean.u[1000:], noisy[50, 0].y[1000:])
+found = [method(late).poles for method in (hermite_fit, laguerre_fit)]
+hermite_error, laguerre_error = (
+    typical(p[None, plants.match_poles(p, plant.poles)]) for p in found
+)
+assert laguerre_error < 0.05 and hermite_error > 10 * laguerre_error
+
+# %% [markdown]
+# **Exercise 6.4: tune the other side.** We tuned $a$, but left the windows of HD-PBSID at 10. Run
+# it at 6 dB with $p = f = 3$, and compare its median error with the best that the baseline reached
+# over $a$. What would a fair contest need next?
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# Short windows improve HD-PBSID, and put it ahead of every pole that we tried. But now the
+# baseline's windows are untuned. A fair contest gives both methods the same size of search, and
+# scores the winners on fresh noise, since the best of many tries is partly luck. Lesson 8 returns
+# to this.
+#
+# </details>
+
+
+# %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
+# Solution 6.4 (click to unfold)
+def short_windows(record):
+    return hdpbsid.hd_pbsid(record, 3, n_max=300, beta=3, gamma=30, past=3, future=3)
+
+
+assert typical(trials(short_windows, 6, few)) < min(*by_pole[6], typical(hd[6][:few]))
+
+# %% [markdown]
+# Next: [7. Robustness](07_robustness.ipynb).
