@@ -40,7 +40,7 @@ def rms(worst: Array) -> Array:
 
 def trial_counts(study: Study) -> tuple[int, int]:
     """Return the trials that choose the settings, and those that compare them."""
-    return max(study.extra_trials // 2, 2), min(study.trials, 4 * study.extra_trials)
+    return max(study.trials // 20, min(study.trials, 3)), min(study.trials, 4 * study.extra_trials)
 
 
 def tune(study: Study, method: str, signal: str) -> dict[str, Any]:

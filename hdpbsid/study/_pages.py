@@ -61,7 +61,9 @@ tuning](sensitivity.md), and [the limits of the method](#limits-of-the-method).
   conditions** if it meets the first sentence, which is then the condition, but not the part marked
   *In full*. It is **not reproduced** if it misses the first sentence.
 - The thresholds are our reading of words such as “small”, and were set before any verdict was
-  seen. Some values fall near theirs, so read the measured column too.
+  seen. Some values fall near theirs, so read the measured column too. Two measurements were
+  corrected after a pilot run, their thresholds unchanged: the state expansion is compared with the
+  exact solution in coefficients, and the edge of the disc is taken at half amplitude.
 - The **typical error** is the median over trials of the largest relative pole error. A failed
   trial counts as infinite.
 - Lists of four values run over 50, 20, 10 and 6 dB. Lists of eight follow the rows of Table 1.
@@ -113,9 +115,6 @@ digits.
 def sensitivity(study: Study) -> str:
     """How the verdicts move with the assumptions, with tuning and with the input."""
     verdicts = tables.verdicts_by_assumption(study)
-    changed = {
-        h: sum(r[h].startswith("**") for r in verdicts.rows) for h in list(verdicts.rows[0])[3:]
-    }
     steady = sum(not any(cell.startswith("**") for cell in row.values()) for row in verdicts.rows)
     tuning, judging = _contest.trial_counts(study)
     beta, pole = (", ".join(map(str, values)) for _, values in _contest.FREQUENCIES.values())
@@ -129,8 +128,7 @@ of [the ledger](claims.md) again, on its first {study.extra_trials} trials. With
 near its threshold can differ from the ledger's, so compare with the column “as assumed”.
 Windows and quadrature change for HD-PBSID only.
 
-{steady} of these {len(verdicts.rows)} verdicts never change. The number that change is \
-{"; ".join(f"{count} with {label}" for label, count in changed.items())}.
+{steady} of these {len(verdicts.rows)} verdicts never change. A changed one is bold.
 
 {verdicts}
 
@@ -179,7 +177,7 @@ is written by `hdpbsid paper --out DIR --trials {study.trials}`.
 | --- | --- |
 | [claims.md](claims.md) | A verdict on each claim, the limits of the method, and misprints |
 | [table_1.md](table_1.md), [table_1.csv](table_1.csv) | Table 1, published beside reproduced |
-| [sensitivity.md](sensitivity.md) | The verdicts under other assumptions; both methods tuned alike |
+| [sensitivity.md](sensitivity.md) | Verdicts under other assumptions; both methods tuned alike |
 | [parameter_studies.csv](parameter_studies.csv) | The numbers behind the four parameter studies |
 
 ## Seeds and versions

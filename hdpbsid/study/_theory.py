@@ -47,7 +47,8 @@ def laguerre_order(_: Study) -> Measurement:
     low, summed = relative(sums[:21], exact[:21]), relative(sums, exact)
     integrated = relative(laguerre.project(t, np.exp(-t), 100, pole=25, shifts=[0, 6])[0, 0], exact)
     return (
-        f"trapezoid {percent(summed)} (to order 20, {percent(low)}); exact {percent(integrated)}",
+        f"trapezoid {percent(summed)} (to order 20, {percent(low)}); exact {show(integrated)} "
+        "(relative)",
         summed > 0.1,
         integrated > 0.01,
     )

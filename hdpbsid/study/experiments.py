@@ -207,7 +207,7 @@ class Study:
     def __init__(self, trials: int = 500, *, jobs: int = 1, progress: bool = False) -> None:
         self.trials = _checks.integer("trials", trials, 2, 100_000)
         self.extra_trials = max(trials // 10, min(trials, 10))
-        self._jobs, self._progress = jobs, progress
+        self._jobs, self._progress = montecarlo.require_jobs(jobs), progress
         self._assumed: dict[str, Any] = {}
         self._pairing = "nearest"
         self._done: dict[tuple[Setup, int], Array] = {}

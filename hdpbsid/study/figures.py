@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from threadpoolctl import threadpool_limits
 
 from .. import hermite
@@ -18,7 +18,7 @@ from ..display.style import COLORS
 from ..methods.ct import ct_pbsid
 from ..methods.hd import hd_pbsid
 from . import _contest, _probes, _table_1
-from .experiments import SNRS, Outcome, Study
+from .experiments import SNRS, Study
 
 __all__ = [
     "basis",
@@ -77,7 +77,13 @@ def stability() -> Figure:
             (3, COLORS["other"], "the expansion converges: radius β (ours)"),
         ):
             ax.add_patch(
-                Circle((-3, 0), radius, facecolor=(color, 0.25), edgecolor=color, label=label)
+                Circle(
+                    (-3, 0),
+                    radius,
+                    facecolor=(color, 0.6 if radius == 3 else 0.15),
+                    edgecolor=color,
+                    label=label,
+                )
             )
         ax.axvline(0, color=_GREY, linewidth=0.8)
         ax.plot([-4, -2], [0, 0], **_TRUE | {"markersize": 7}, label="poles of section 5.1")
@@ -88,7 +94,7 @@ def stability() -> Figure:
 
 def bode(study: Study) -> Figure:
     """Draw the Bode plots of every trial on the second-order plant, at the four SNRs."""
-    omega = np.geomspace(0.1, 300, 80)
+    omega = np.geomspace(0.1, 1000, 80)
     true = study.setup(2).plant.frequency_response(omega)[:, :, 0]
     figure, axes = plt.subplots(4, 4, figsize=(9, 7.5), sharex=True, sharey="row")
     for column, (snr, outcome) in zip(axes.T, study.by_snr(2).items(), strict=True):
@@ -96,50 +102,54 @@ def bode(study: Study) -> Figure:
         phase = np.degrees(np.angle(true) + np.unwrap(np.angle(G / true), axis=1))
         for k, ax in enumerate(column):
             curves = (20 * np.log10(np.abs(G)), phase)[k % 2][:, :, k // 2]
-            ax.axvspan(16 * np.pi, 300, color=_GREY, alpha=0.15, label="above the sweep's 8 Hz")
+            ax.axvspan(16 * np.pi, 1000, color=_GREY, alpha=0.15, label="above the sweep's 8 Hz")
             _bundle(
-                ax, omega, curves[1:], _BLUE, _count(outcome), alpha=max(0.08, 2 / len(G) ** 0.6)
+                ax,
+                omega,
+                curves[1:],
+                _BLUE,
+                f"{len(G) - 1} models",
+                alpha=max(0.08, 2 / len(G) ** 0.6),
             )
             ax.semilogx(omega, curves[0], "--", color=COLORS["truth"], linewidth=1, label="plant")
-            ax.set_xlim(0.1, 300)
+            ax.set_xlim(0.1, 1000)
         column[0].set_title(f"{snr} dB")
         column[-1].set_xlabel("ω (rad/s)")
         column[-1].xaxis.set_major_formatter(_PLAIN)
+        column[-1].set_xticks([0.1, 1, 10, 100])
         column[-1].set_xticks([], minor=True)
     for k, ax in enumerate(axes[:, 0]):
         ax.set_ylabel(f"$y_{k // 2 + 1}$ " + ("gain (dB)", "phase (°)")[k % 2])
-        ax.set_ylim([(-60, 10), (-180, 20)][k % 2])
+        ax.set_ylim([(-60, 10), (-180, 10)][k % 2])
     return _legend(figure, axes[0, 0])
 
 
 def eigenvalues(study: Study, order: int) -> Figure:
-    """Draw every trial's eigenvalues at the four SNRs; for `order` 3, by both methods."""
-    methods = list(_NAMES)[: order - 1]
-    left, right, top = (-7, 0, 1.5) if order == 2 else (-12, 2, 2.5)
-    figure, axes = plt.subplots(2, 2, figsize=(8, 5), sharex=True, sharey=True)
-    for ax, snr in zip(axes.flat, SNRS, strict=True):
+    """Draw every trial's eigenvalues at the four SNRs; for `order` 3, by both methods.
+
+    Each row shows the plane, then two poles close up. A real pole gets a histogram there, since
+    its estimates lie on top of one another.
+    """
+    true = study.setup(order).plant.poles
+    left, right, top = (-6.5, 0, 1.5) if order == 2 else (-12, 2, 2.5)
+    figure, axes = plt.subplots(4, 3, figsize=(9, 8), width_ratios=[1.6, 1, 1])
+    for (plane, *details), snr in zip(axes, SNRS, strict=True):
+        clouds = {m: study.by_snr(order, m)[snr].poles for m in list(_NAMES)[: order - 1][::-1]}
         title = f"{snr} dB"
-        for method in methods[::-1]:
-            poles = study.by_snr(order, method)[snr].poles.ravel()
-            marker = "." if method == "hd_pbsid" else "x"
-            ax.plot(
-                poles.real,
-                poles.imag,
-                marker,
-                color=COLORS[method],
-                markersize=4,
-                alpha=0.45,
-                label=_NAMES[method],
-            )
+        for method, poles in clouds.items():
+            _cloud(plane, poles.ravel(), method)
             inside = (left < poles.real) & (poles.real < right) & (np.abs(poles.imag) < top)
             if not inside.all():
                 title += f"; {np.sum(~inside)} {_table_1.METHODS[method]} out of view"
-        true = study.setup(order).plant.poles
-        ax.plot(true.real, true.imag, **_TRUE, label="plant")
-        ax.set(title=title, xlim=(left, right), ylim=(-top, top))
-        ax.set(xlabel="real part (rad/s)", ylabel="imaginary part (rad/s)")
-        ax.label_outer()
-    return _legend(figure, axes[0, 0], f"{study.trials} trials")
+        plane.plot(true.real, true.imag, **_TRUE, label="plant")
+        plane.set(title=title, xlim=(left, right), ylim=(-top, top), ylabel="imag. (rad/s)")
+        for ax, k in zip(details, (0, -1), strict=True):
+            _close_up(ax, {method: poles[:, k] for method, poles in clouds.items()}, true[k])
+    for ax in axes[-1]:
+        ax.set_xlabel("real part (rad/s)")
+    return _legend(
+        figure, axes[0, 0], f"{study.trials} trials; the close-ups have their own scales"
+    )
 
 
 def sweep(study: Study, name: str) -> Figure:
@@ -177,7 +187,7 @@ def sweep(study: Study, name: str) -> Figure:
         if name in ("samples", "n_max"):
             ax.set_xscale("log")
             ax.xaxis.set_major_formatter(_PLAIN)
-        ax.yaxis.set_major_formatter(_PLAIN)
+        ax.yaxis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
         ax.set(xlabel=labels[name], title=f"$λ_{2 - k} = {first.setup.plant.poles[k].real:g}$")
     axes[0].set_ylabel("eigenvalue error (rad/s)")
     failed = sum(outcome.failed.sum() for outcome in outcomes.values())
@@ -241,7 +251,7 @@ def contest(study: Study) -> Figure:
 
 def timing() -> Figure:
     """Time one identification against the length of the record, on this machine."""
-    lengths, windows = (5, 10, 20, 40), {"past": 10, "future": 10}
+    lengths, windows = (5, 10, 20, 40, 80), {"past": 10, "future": 10}
     # The basis covers a disc in time and frequency, so at one bandwidth n_max grows with T.
     calls = [
         ("ct_pbsid", "o-", "Laguerre", lambda r: ct_pbsid(r, 3, pole=25, **windows)),
@@ -265,6 +275,7 @@ def timing() -> Figure:
     ax.set(xlabel="record length at 200 Hz (s)", ylabel="processor time (s)", xticks=lengths)
     ax.xaxis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
     ax.yaxis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     return _legend(figure, ax)
 
 
@@ -275,8 +286,28 @@ def _bundle(ax: Axes, x: Array, curves: Array, color: str, label: str, *, alpha:
     ax.plot([], [], color=color, label=label)
 
 
-def _count(outcome: Outcome) -> str:
-    return f"{len(outcome.errors)} identified models"
+def _cloud(ax: Axes, poles: Array, method: str) -> None:
+    marker, color = "." if method == "hd_pbsid" else "x", COLORS[method]
+    ax.plot(poles.real, poles.imag, marker, color=color, ms=3, alpha=0.5, label=_NAMES[method])
+
+
+def _close_up(ax: Axes, clouds: dict[str, Array], pole: complex) -> None:
+    reach = 5 * max(np.nanmedian(np.abs(poles - pole)) for poles in clouds.values())
+    span = (pole.real - reach, pole.real + reach)
+    for method, poles in clouds.items():
+        if pole.imag:
+            _cloud(ax, poles, method)
+        else:
+            ax.hist(poles.real, 40, range=span, color=COLORS[method], alpha=0.65)
+    if pole.imag:
+        ax.plot(pole.real, pole.imag, **_TRUE)
+        ax.set(ylim=(pole.imag - reach, pole.imag + reach), ylabel="imag. (rad/s)")
+    else:
+        ax.axvline(pole.real, color=COLORS["truth"], linewidth=1)
+        ax.set_ylabel("trials")
+    ax.set(xlim=span, title=f"near −{-pole.real:.0f}" + " + j" * bool(pole.imag))
+    ax.locator_params(nbins=3)
+    ax.ticklabel_format(useOffset=False)
 
 
 def _legend(figure: Figure, ax: Axes, title: str | None = None, *, columns: int = 4) -> Figure:

@@ -83,9 +83,7 @@ def run(
     (100, 3)
     """
     seeds = np.random.SeedSequence(seed).spawn(_checks.integer("trials", trials, 1, 10**7))
-    if _checks.integer("jobs", jobs, -1) == 0:
-        raise ValueError("jobs must be a number of workers, or -1 for every core, not 0.")
-    size = int(np.clip(trials // (4 * effective_n_jobs(jobs)), 1, _BATCH))
+    size = int(np.clip(trials // (4 * effective_n_jobs(require_jobs(jobs))), 1, _BATCH))
     tasks = (delayed(_batch)(trial, seeds[k : k + size]) for k in range(0, trials, size))
     outcomes = []
     label = progress if isinstance(progress, str) else None
@@ -100,6 +98,13 @@ def run(
     blank = np.nan * next(value for value, error, _ in outcomes if not error)
     values = np.array([blank if error else value for value, error, _ in outcomes])
     return Trials(values, failures, {k: note for k, (_, _, note) in enumerate(outcomes) if note})
+
+
+def require_jobs(jobs: int) -> int:
+    """Return `jobs` if it is a number of workers, or -1."""
+    if _checks.integer("jobs", jobs, -1) == 0:
+        raise ValueError("jobs must be a number of workers, or -1 for every core, not 0.")
+    return jobs
 
 
 def _batch(

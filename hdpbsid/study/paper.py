@@ -18,6 +18,8 @@ from .experiments import SWEEPS, Study
 
 __all__ = ["reproduce"]
 
+_DPI = 240
+
 
 def reproduce(
     out: str | os.PathLike[str], *, trials: int = 500, jobs: int = -1, progress: bool = True
@@ -78,7 +80,10 @@ def reproduce(
         for name in names:
             names.set_description(name)
             contents[name] = makers[name]()
+    return _write(folder, contents)
 
+
+def _write(folder: Path, contents: dict[str, bytes | str]) -> list[Path]:
     with tempfile.TemporaryDirectory(prefix=".staging-", dir=folder) as staging:
         for name, content in contents.items():
             Path(staging, name).write_bytes(
@@ -91,7 +96,7 @@ def _png(draw: Callable[[], Figure]) -> bytes:
     with plt.ioff(), plt.style.context(["default", STYLE]):
         figure, image = draw(), io.BytesIO()
         try:
-            figure.savefig(image, format="png", dpi=240)
+            figure.savefig(image, format="png", dpi=_DPI)
         finally:
             plt.close(figure)
     return image.getvalue()
