@@ -365,10 +365,10 @@ def draw_map(ax, beta, gamma, terms):
     return image
 
 
-def add_key(fig, ax, image):
+def add_key(fig, ax, image, place="outside lower center"):
     bar = fig.colorbar(image, ax=ax, boundaries=np.linspace(-6, 6, 49), ticks=range(-6, 7, 3))
     bar.set_label("log₁₀ of the relative error")
-    fig.legend(handles=ax.lines, loc="outside lower center", ncols=3)
+    fig.legend(handles=ax.lines, loc=place, ncols=3)
 
 
 fig, (left, right) = plt.subplots(1, 2, figsize=(8.5, 3.7))
@@ -388,8 +388,9 @@ plt.show()
 
 # %%
 def stability_map(beta, gamma, terms):
-    fig, ax = plt.subplots(figsize=(6, 4.4))
-    add_key(fig, ax, draw_map(ax, beta, gamma, terms))
+    fig, ax = plt.subplots(figsize=(6, 4.4), layout="none")
+    fig.subplots_adjust(bottom=0.19, top=0.93)
+    add_key(fig, ax, draw_map(ax, beta, gamma, terms), "lower center")
     return fig
 
 

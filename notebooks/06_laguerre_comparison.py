@@ -54,7 +54,7 @@ TRIALS = 30
 # $$
 #
 # Here $L_k$ is the Laguerre polynomial of degree $k$, and $a > 0$, the **Laguerre pole**, sets the
-# time scale. We need two facts. Every polynomial has $L_k(0) = 1$, and its derivative is
+# time scale. We need two facts. Each of these polynomials has $L_k(0) = 1$, and its derivative is
 # $-(L_0 + \dots + L_{k-1})$. So
 #
 # $$
@@ -280,20 +280,22 @@ plt.show()
 # off to the left. The paper's Table 1 sums up such clouds by two numbers. The **bias** is the
 # distance from the mean estimate to the true pole. The **standard deviation** (STD) is the
 # root-mean-square distance of the estimates from their mean. One wild trial can dominate either, so
-# we add the median distance from the true pole.
+# we add the median distance from the true pole. We pool the two poles of the complex pair, because
+# when both are estimated as real there is no saying which is which.
 
 
 # %%
 def summary(poles):
-    """Rows: bias, STD, median error. Columns: the three poles."""
-    error = poles - plant.poles
-    return np.array([abs(error.mean(axis=0)), error.std(axis=0, ddof=1), np.median(abs(error), 0)])
+    """Rows: bias, STD, median error. Columns: λ1, and λ2,3 pooled."""
+    upper = poles.real + 1j * abs(poles.imag)  # mirrored into the upper half-plane
+    errors = upper[:, 0] - plant.poles[0], upper[:, 1:].ravel() - plant.poles[2]
+    return np.array([[abs(e.mean()), e.std(ddof=1), np.median(abs(e))] for e in errors]).T
 
 
 print(f"{'rad/s':12}{'bias':>18}{'STD':>18}{'median error':>18}")
 print(f"{'':12}" + f"{'Hermite':>9}{'Laguerre':>9}" * 3)
 for snr in SNRS:
-    for name, index in [("λ1", 0), ("λ2,3", 2)]:
+    for name, index in [("λ1", 0), ("λ2,3", 1)]:
         pairs = np.c_[summary(hd[snr])[:, index], summary(ct[snr])[:, index]]
         print(f"{snr:2} dB {name:6}" + "".join(f"{float(f'{v:.2g}'):9g}" for v in pairs.ravel()))
 
@@ -305,7 +307,7 @@ assert all(summary(hd[snr])[2, 0] < summary(ct[snr])[2, 0] / 2 for snr in (10, 6
 # ends of the record that we met in lesson 5. At 10 and 6 dB, HD-PBSID is much the better on the
 # real pole; on the complex pair the typical errors are alike, but the baseline has more wild
 # trials. The paper's table also favours the baseline in light noise and HD-PBSID in heavy noise.
-# Are the sizes the same too? Here are its standard deviations, rounded, beside ours.
+# Are the sizes the same too? The figure sets its standard deviations, rounded, beside ours.
 
 # %%
 published = {  # Table 1 of the paper: the STD of λ1 and of λ2,3 at 50, 20, 10 and 6 dB
@@ -313,7 +315,7 @@ published = {  # Table 1 of the paper: the STD of λ1 and of λ2,3 at 50, 20, 10
     "ct_pbsid": np.array([[0.0015, 0.00029], [0.088, 0.012], [7.7, 0.34], [270, 1.8]]),
 }
 ours = {
-    name: np.array([summary(poles[snr])[1, [0, 2]] for snr in SNRS])
+    name: np.array([summary(poles[snr])[1] for snr in SNRS])
     for name, poles in [("hd_pbsid", hd), ("ct_pbsid", ct)]
 }
 factor = {name: np.exp(np.abs(np.log(ours[name] / published[name]))) for name in ours}
@@ -513,7 +515,7 @@ plt.show()
 # %% [markdown]
 # The baseline does have far more columns, and slows down as they multiply. But the cost of building
 # the Hermite basis grows faster still, and must overtake it on a long enough record. HD-PBSID is
-# cheap when that basis is reused, as in a Monte Carlo study. [Lesson
+# cheap when that basis is reused, as when one experiment is repeated with fresh noise. [Lesson
 # 9](09_finite_records_and_feedback.ipynb) supplies the boundary terms that let a long record be cut
 # into short pieces.
 #
