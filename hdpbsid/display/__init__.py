@@ -2,5 +2,6 @@
 
 from .sliders import Slider, explore
 from .style import COLORS, use_style
+from .upload import upload_panel
 
-__all__ = ["COLORS", "Slider", "explore", "use_style"]
+__all__ = ["COLORS", "Slider", "explore", "upload_panel", "use_style"]

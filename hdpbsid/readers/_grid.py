@@ -22,7 +22,7 @@ NO_TABLE = (
 )
 
 # #N/A, #DIV/0! and ##### are a spreadsheet's cells, not comments.
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)")
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```|\x1a)")
 _SUMMARY = re.compile(r"\s*(grand |sub)?(totals?|sum|summe|mean|average|avg)\W*", re.IGNORECASE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-%1]?|(°|deg).*|[kmµμn]?(s|V|A|W|N|Nm|Pa|Hz|m|g|bar|rad)(/.*)?|[CKh]|"
@@ -60,6 +60,8 @@ def grid_table(rows: Callable[[], Iterator[Row]], separator: str | None, **facts
         for i, row in enumerate(grid[:start])
         if _filled(row) > 1 or any(row) and (i == start - 1 or _is_comment(row))
     ]
+    if separator == "\t":  # extra tabs may only line the names up with the numbers
+        above = [list(filter(None, row)) if _filled(row) > length else row for row in above]
     headers = [names for row in above if (names := _names(row, filled, separator))]
     last = grid[start - 1] if start else []
     if not headers and separator not in (" ", None) and not _is_comment(last):
@@ -121,7 +123,10 @@ def _first_data_row(grid: list[list[str]], typical: list[list[str]], filled: int
     for start, row in enumerate(grid):  # noqa: B007
         vote = votes(row, numeric)
         if -1 not in vote and sum(vote) >= 2 and not _is_comment(row):
-            break
+            # A part-filled row with a header just below it holds export details, such as a date.
+            below = (votes(other, numeric) for other in grid[start + 1 : start + 6])
+            if 0 not in vote or [-1] * len(numeric) not in below:
+                break
     else:
         start = grid.index(typical[-1])
     # pandas heads unnamed columns with 0, 1, 2, ...

@@ -1,0 +1,227 @@
+"""A panel that takes a reader's own file to a validated model."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable
+from functools import partial
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from ..methods.identify import identify
+from ..model import Model
+from ..readers import read_record
+from ..readers._formats import open_tables
+from ..readers._numbers import marks
+from ..readers._table import Table
+from ..readers._times import is_stamp
+from ..record import Record
+from .sliders import _render
+
+__all__ = ["upload_panel"]
+
+_TIME = r"t\b|t_|time|date|zeit"
+_INPUT = r"u\d*\b|u_|.*input|heater|valve"
+_OUTPUT = r"y\d*\b|y_|output|temp|level"
+
+
+def upload_panel() -> Any:
+    """Return a panel to upload a file, pick its columns, and identify and validate a model.
+
+    End a notebook cell with it to show it. It reads what `read_record` reads, up to the 10 MB or
+    so that Jupyter lets a widget upload, and prints the code that gives the same model.
+
+    Returns
+    -------
+    object
+        After a click on Identify, its `record` and `model` hold the results; otherwise None.
+    """
+    return _Panel()
+
+
+class _Panel:
+    def __init__(self) -> None:
+        try:
+            import ipywidgets as w
+        except ImportError:
+            raise ImportError("upload_panel needs ipywidgets: pip install ipywidgets") from None
+
+        self.record: Record | None = None
+        self.model: Model | None = None
+        self._name, self._data = "", b""
+        look = {"style": {"description_width": "8em"}, "layout": {"width": "22em"}}
+
+        def choice(label: str, **options: Any) -> Any:
+            return w.Dropdown(description=label, options={"automatic": None} | options, **look)
+
+        self.upload = w.FileUpload(description="Upload a file", layout={"width": "12em"})
+        self.button = w.Button(description="Identify", button_style="primary", disabled=True)
+        self.fields = {
+            "inputs": w.SelectMultiple(description="Inputs", rows=4, **look),
+            "outputs": w.SelectMultiple(description="Outputs", rows=4, **look),
+            "time": w.Dropdown(description="Time column", **look),
+            "dt": w.FloatText(1.0, description="Time step dt", **look),
+            "order": choice("Order", **{str(n): n for n in range(1, 13)}),
+            "delay": w.FloatText(0.0, description="Input delay", **look),
+            "held_out": w.BoundedIntText(30, min=0, max=80, description="Held out (%)", **look),
+            "hold": choice("hold", zero="zero", linear="linear"),
+            "decimal": choice("decimal", point=".", comma=","),
+            "dayfirst": choice("dayfirst", **{"day first": True, "month first": False}),
+            "time_format": w.Text(description="time_format", placeholder="%H:%M", **look),
+            "encoding": w.Text(description="encoding", continuous_update=False, **look),
+            "sheet": w.Dropdown(description="sheet", **look),
+        }
+        self.text, self.figures = w.HTML(), w.VBox(layout={"align_items": "flex-start"})
+        self._image = partial(w.Image, format="png", layout={"max_width": "100%"})
+        fields = list(self.fields.values())
+        wrap = {"flex_flow": "row wrap", "max_width": "48em"}
+        more = w.Accordion([w.HBox(fields[7:], layout=wrap)], titles=["More options"])
+        main = w.HBox(fields[:7], layout=wrap)
+        self._box = w.VBox([self.upload, main, more, self.button, self.text, self.figures])
+
+        self._busy = False
+        self.upload.observe(lambda _: self._run(self._receive), "value")
+        for name in ("encoding", "sheet"):
+            self.fields[name].observe(lambda _: self._run(self._open), "value")
+        self.fields["time"].observe(
+            lambda change: setattr(self.fields["dt"], "disabled", bool(change.new)), "value"
+        )
+        self.button.on_click(lambda _: self._run(self._identify))
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        return self._box._repr_mimebundle_() | {"text/plain": repr(self)}
+
+    def __repr__(self) -> str:
+        return "Upload panel: run this cell in JupyterLab to identify a model from your own file."
+
+    def _run(self, step: Callable[[list[str]], None]) -> None:
+        """Do a step, and show what it says under its error and warnings, which Lab would hide."""
+        if self._busy:  # a step has changed a field
+            return
+        self._busy, self.button.disabled = True, True
+        self.record = self.model = None
+        self.figures.children = ()
+        self._say(["Working…"])
+        lines: list[str] = []
+        problems = []
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            try:
+                step(lines)
+            except (Exception, KeyboardInterrupt) as error:
+                problems.append(f"Error: {str(error) or type(error).__name__}")
+        problems += dict.fromkeys(f"Warning: {warning.message}" for warning in caught)
+        self._say(problems + lines)
+        self._busy, self.button.disabled = False, not self.fields["inputs"].options
+
+    def _say(self, paragraphs: list[str]) -> None:
+        text = escape("\n\n".join(paragraphs))
+        self.text.value = (
+            '<pre class="tex2jax_ignore mathjax_ignore" '
+            f'style="white-space: pre-wrap; line-height: 1.3">{text}</pre>'
+        )
+
+    def _receive(self, lines: list[str]) -> None:
+        for file in self.upload.value:
+            self._name, self._data = file["name"], bytes(file["content"])
+        self.fields["sheet"].options = ()
+        self._open(lines)
+
+    def _file(self) -> io.BytesIO:
+        file = io.BytesIO(self._data)
+        file.name = self._name
+        return file
+
+    def _open(self, lines: list[str]) -> None:
+        """List the file's columns, and propose a role for each."""
+        fields = self.fields
+        for name in ("inputs", "outputs", "time"):
+            fields[name].options = ()
+        if not self._name:
+            return
+        sheet = fields["sheet"].value
+        tables = open_tables(self._file(), fields["encoding"].value.strip() or None, sheet)
+        table = next(iter(tables))
+        if table.sheet and sheet is None:
+            fields["sheet"].options = [other.sheet for other in tables]
+            fields["sheet"].value = table.sheet
+        columns = [(name or f"column {i}", i) for i, name in enumerate(table.names)]
+        time, inputs, outputs = _propose(table)
+        clocks = [("none: use dt", ()), *((name, (i,)) for name, i in columns)]
+        if len(time) == 2:
+            clocks.append((" with ".join(columns[i][0] for i in time), time))
+        for name, options, value in (
+            ("inputs", columns, inputs),
+            ("outputs", columns, outputs),
+            ("time", clocks, time),
+        ):
+            fields[name].options, fields[name].value = options, value
+        lines.append(
+            f"{self._name} has {len(columns)} columns. Check the choices (Ctrl-click picks "
+            "several), then press Identify."
+        )
+
+    def _identify(self, lines: list[str]) -> None:
+        options = {name: field.value for name, field in self.fields.items()}
+        order, delay, held_out = (options.pop(name) for name in ("order", "delay", "held_out"))
+        del options["dt" if options["time"] else "time"]
+        options = {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in options.items()
+            if value not in (None, "")
+        }
+        record = self.record = read_record(self._file(), **options)
+        lines.append(repr(record))
+        self._show(record.plot)
+
+        cut = float(record.t_y[int(len(record.t_y) * (1 - held_out / 100))]) if held_out else None
+        model = identify(record.between(stop=cut), order, delay=delay, progress=False)
+        self.model, validation = model, record.between(cut)
+        arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
+        code = (
+            f"To do the same in code:\nrecord = hdpbsid.read_record({self._name!r}, {arguments})\n"
+            f"model = hdpbsid.identify(record.between(stop={cut}), {order}, delay={delay})"
+        )
+        lines += [repr(model), code]
+        fits = zip(record.output_names, model.fit(validation), strict=True)
+        test = model.residual_test(validation)
+        where = f"last {held_out}%, held out" if held_out else "samples that were fitted"
+        verdict = ", ".join(f"{name} {fit:.1f}%" for name, fit in fits)
+        lines.insert(-1, f"Fit on the {where}: {verdict}\n{test!r}")
+        for draw in (partial(model.plot_fit, validation), test.plot, model.plot_bode):
+            self._show(draw)
+
+    def _show(self, draw: Callable[..., Any]) -> None:
+        self.figures.children += (self._image(value=_render(draw, {})),)
+
+
+def _propose(table: Table) -> tuple[tuple[int, ...], ...]:
+    """Propose time, input and output columns, from their names and their first cells."""
+    stamps: list[int] = []
+    rising: list[int] = []  # a clock or a counter, if it comes first
+    varying: list[int] = []
+    for i, column in enumerate(table.columns(list(range(len(table.names))))):
+        cells = [text for cell in column.cells[:2000] if (text := str(cell).strip())]
+        if cells and is_stamp(cells[0]):
+            stamps.append(i)
+        elif any(map(marks, cells)) and (column.cells != column.cells[0]).any():
+            plain = [cell.replace(",", ".") for cell in cells[:100]]
+            try:
+                climbs = bool((np.diff(np.array(plain, float)) > 0).all())
+            except ValueError:
+                climbs = False
+            (rising if climbs and not varying and not rising else varying).append(i)
+
+    def named(pattern: str, among: list[int]) -> list[int]:
+        return [i for i in among if re.match(pattern, table.names[i], re.IGNORECASE)]
+
+    split = len(stamps) > 1 and ":" not in str(table.columns(stamps[:1])[0].cells[0])
+    time = stamps[: 1 + split] or named(_TIME, rising + varying)[:1] or rising
+    channels = [i for i in varying if i not in time]
+    outputs = named(_OUTPUT, channels)
+    inputs = named(_INPUT, [i for i in channels if i not in outputs])
+    inputs = inputs or [i for i in channels if i not in outputs][:1]
+    outputs = outputs or [i for i in channels if i not in inputs][-1:]
+    return tuple(time), tuple(inputs), tuple(outputs)
