@@ -6,7 +6,6 @@ import os
 import shlex
 import subprocess
 import sys
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -85,11 +84,15 @@ def _parser() -> argparse.ArgumentParser:
 
 def _notebooks(arguments: argparse.Namespace) -> None:
     lessons = _course.lessons()
-    folder = _writable_folder(arguments.folder)
-    outcomes = []
-    for lesson in lessons:
-        outcomes.append(_course.export(lesson, folder))
-        print(f"{lesson.stem:<32} {outcomes[-1]}")
+    folder, outcomes = _folder(arguments.folder), []
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for lesson in lessons:
+            outcomes.append(_course.export(lesson, folder))
+            print(f"{lesson.stem:<32} {outcomes[-1]}")
+    except OSError as error:
+        cause = "it is not a folder" if folder.is_file() else error.strerror
+        raise OSError(f"Cannot write to {folder} ({cause}). Name another folder.") from error
     if any(outcome.startswith("kept") for outcome in outcomes):
         print("\nFor a fresh copy of a kept lesson, move both its files away and run this again.")
     if not all(importlib.util.find_spec(name) for name in ("jupyterlab", "jupytext", "ipywidgets")):
@@ -100,29 +103,22 @@ def _notebooks(arguments: argparse.Namespace) -> None:
 
 
 def _paper(arguments: argparse.Namespace) -> None:
-    if arguments.trials < 1:
-        raise ValueError(f"--trials must be a positive number, not {arguments.trials}.")
-    if arguments.jobs == 0:
-        raise ValueError("--jobs cannot be 0: give a number of workers, or -1 for every core.")
-    folder = _writable_folder(arguments.out)
     from .study.paper import reproduce  # loads Matplotlib, which the other commands do not need
 
+    folder = _folder(arguments.out)
+    ledger, gallery = folder / "claims.md", folder / "README.md"
+    if gallery.exists() and not ledger.exists():
+        raise ValueError(
+            f"{gallery} is not from an earlier run, and would be replaced. Name another folder."
+        )
     reproduce(folder, trials=arguments.trials, jobs=arguments.jobs, progress=True)
-    print(f"The verdicts are in {folder / 'claims.md'}, the gallery in {folder / 'README.md'}.")
+    print(f"The verdicts are in {ledger}, and the gallery is {gallery}.")
 
 
-def _writable_folder(name: str) -> Path:
-    """Create the folder and try it now, rather than fail after minutes of computing."""
+def _folder(name: str) -> Path:
     if not name:
         raise ValueError("The folder's name is empty. Use . for the current folder.")
-    folder = Path(os.path.expanduser(name))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
-        raise OSError(f"Cannot write into {folder}: {cause}. Choose another folder.") from error
-    return folder
+    return Path(os.path.expanduser(name))
 
 
 def _show_command(*words: str) -> None:

@@ -115,21 +115,24 @@ def test_failed_write_leaves_no_file(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["notebooks", "taken"], "taken: it is not a folder"),
-        (["notebooks", "taken/below"], "Cannot write into"),
+        (["notebooks", "taken"], "taken (it is not a folder)"),
+        (["notebooks", "taken/below"], "Cannot write to"),
         (["notebooks", ""], "name is empty"),
-        (["paper", "--out", "taken"], "taken: it is not a folder"),
-        (["paper", "--out", "new", "--trials", "0"], "--trials"),
-        (["paper", "--out", "new", "--jobs", "0"], "--jobs"),
+        (["paper", "--out", "taken"], "Cannot write to taken"),
+        (["paper", "--out", "."], "README.md is not from an earlier run"),
+        (["paper", "--out", "new", "--trials", "0"], "trials must"),
+        (["paper", "--out", "new", "--jobs", "0"], "jobs must"),
     ],
 )
 def test_errors_are_one_line_and_leave_nothing(tmp_path, monkeypatch, capsys, arguments, cause):
     monkeypatch.chdir(tmp_path)
-    Path("taken").write_text("mine")
+    mine = {"taken": "a file", "README.md": "my project"}
+    for name, text in mine.items():
+        Path(name).write_text(text)
     assert main(arguments) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"taken": "mine"}
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == mine
 
 
 @pytest.mark.parametrize(
