@@ -1,7 +1,7 @@
 """Records laid on one time axis: input and output instants merged, delayed, and cut at gaps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,6 +60,25 @@ class Timeline:
         measured = self.seen.any(axis=1)
         gaps = np.diff(self.t[measured])[np.diff(self.piece[measured]) == 0]
         return float(gaps.mean() if len(gaps) else self.step.mean())
+
+    def head(self, rows: int) -> "Timeline":
+        """Return the first `rows` rows."""
+        if rows >= len(self.t):
+            return self
+        t, u, slope, y = (column[:rows] for column in (self.t, self.u, self.slope, self.y))
+        return Timeline(
+            t,
+            u,
+            slope,
+            y,
+            np.r_[self.starts[self.starts < rows], rows],
+            self.rows[self.rows < rows],
+        )
+
+    def in_units(self, time: float, u: Array, y: Array) -> "Timeline":
+        """Return the timeline with time and each channel divided by these."""
+        slope = self.slope * time / u[: self.slope.shape[1]]
+        return replace(self, t=self.t / time, u=self.u / u, slope=slope, y=self.y / y)
 
 
 def lay_out(records: Sequence[Record], delay: float, *, before: Array | None = None) -> Timeline:

@@ -1,15 +1,15 @@
 """A model set against a record: fitted responses, and tests on what is left over."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import chdtrc
 
 from ._checks import Array
-from ._estimation import colour as arma
 from ._estimation import likelihood
+from ._estimation.colour import Colour
 from ._estimation.coordinates import from_kalman_gain
 from ._estimation.diagnosis import diverges
 from ._estimation.units import centre
@@ -46,9 +46,9 @@ def respond(model: "Model", record: Record, prediction: bool | None) -> tuple[Ar
     # Work in units where the step and the channels have size 1, as the estimator does.
     h = line.interval
     u, y = (np.where(s > 0, s, 1) for s in (line.u.std(axis=0), np.nanstd(line.y, axis=0)))
-    line = replace(line, t=line.t / h, u=line.u / u, slope=line.slope * h / u, y=line.y / y)
+    line = line.in_units(h, u, y)
     A, B, C, D = model.A * h, model.B * u * h, model.C / y[:, None], model.D * u / y[:, None]
-    L, colour = np.zeros_like(model.K), model._colour[:, :, :0]
+    L, colour = np.zeros_like(model.K), Colour.none(len(C))
     if prediction:
         try:
             if model.K.any() or diverges(A, line):
@@ -61,8 +61,8 @@ def respond(model: "Model", record: Record, prediction: bool | None) -> tuple[Ar
             colour = model._colour
     system = System(A, B, C, D, L)
     with np.errstate(all="ignore"):
-        outputs = run(system, line, likelihood.settle(system, line, colour).constants)
-        errors = arma.whiten(colour, line, np.where(line.seen, line.y - outputs, 0))
+        outputs = run(system, line, likelihood.settle(system, line).constants)
+        errors = colour.whiten(line, np.where(line.seen, line.y - outputs, 0))
     outputs = np.where(line.seen, line.y - errors, outputs) * y + y_mean[line.piece]
     return outputs[line.rows], np.where(line.seen, errors * y, np.nan)[line.rows]
 

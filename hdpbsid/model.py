@@ -9,6 +9,7 @@ from scipy.linalg import block_diag, eig
 
 from . import _checks, _summary, _validation
 from ._checks import Array
+from ._estimation.colour import Colour
 from ._predictor import System, run
 from ._timeline import lay_out
 from ._validation import ResidualTest
@@ -86,7 +87,7 @@ class Model:
         # Independent errors of one standard deviation each, stacked along a leading axis.
         self._spread = System(*(np.empty((0, *shape)) for shape in shapes.values()))
         # The filter that whitens the prediction errors, and the sample interval it was fitted at.
-        self._colour, self._interval = np.empty((n_y, 2, 0)), 1.0
+        self._colour, self._interval = Colour.none(n_y), 1.0
 
     def _describe(
         self, record: Record, method: str, settings: dict[str, Any], s: Array, steps: Any = None

@@ -1,104 +1,116 @@
-"""The colour left in prediction errors: one ARMA filter for each output, over its own samples.
+"""The colour left in prediction errors: each output's error regressed on its own past.
 
-A filter has coefficients of shape (n_y, 2, r) and whitens by
-``(1 + a_1 q⁻¹ + ... + a_r q⁻ʳ) / (1 + c_1 q⁻¹ + ... + c_r q⁻ʳ)``. It restarts with each piece.
+The past is the last few samples, for fast and resonant noise, and a few running means, for drift.
+The filter is linear in its weights and stable for all of them, so it adds no local minima.
 """
 
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from .._checks import Array
 from .._timeline import Timeline
 
-_MAX_DEGREE = 4
-_PROBES = (-0.7, 0.0, 0.6, 0.9, 0.98, 0.997)  # poles at which to look for colour
-_SAMPLES = 20_000  # enough to start a filter, which the joint fit then refines
+_MAX_LAGS = 12
+_POLES = (0.8, 0.95, 0.99, 0.998)  # of the running means
+_SAMPLES = 50_000  # enough to choose a filter, which the joint fit then refines
+
+
+class Colour(NamedTuple):
+    """Whitening filters, one for each output, over that output's own samples."""
+
+    weights: Array  # (n_y, means + lags)
+    means: int = 0
+
+    @classmethod
+    def none(cls, n_y: int) -> "Colour":
+        """Return filters that do nothing."""
+        return cls(np.zeros((n_y, 0)))
+
+    @property
+    def terms(self) -> int:
+        """The number of weights for each output, which is also the filter's degree."""
+        return self.weights.shape[1]
+
+    @property
+    def lags(self) -> int:
+        """The number of single past samples."""
+        return self.terms - self.means
+
+    def polynomials(self, channel: int) -> tuple[Array, Array]:
+        """Return one filter's numerator and denominator in the delay operator."""
+        weights = self.weights[channel]
+        top, bottom = np.r_[1, -weights[self.means :]], np.ones(1)
+        for weight, pole in zip(weights[: self.means], _POLES, strict=False):
+            top = np.convolve(top, [1, -pole])
+            top[1 : len(bottom) + 1] -= weight * (1 - pole) * bottom
+            bottom = np.convolve(bottom, [1, -pole])
+        return top, bottom
+
+    def counted(self, line: Timeline) -> Array:
+        """Mark the measured values that have enough of a past to be whitened, shape (N, n_y)."""
+        if not self.lags:
+            return line.seen
+        so_far = np.cumsum(line.seen, axis=0)
+        before_piece = (so_far - line.seen)[line.starts[:-1]]
+        return line.seen & (so_far - before_piece[line.piece] > self.lags)
+
+    def whiten(self, line: Timeline, e: Array) -> Array:
+        """Filter errors of shape (N, n_y)."""
+        w = e.copy()
+        for i in range(e.shape[1] if self.terms else 0):
+            polynomials = self.polynomials(i)
+            for rows in _runs(line, i):
+                w[rows, i] = lfilter(*polynomials, e[rows, i])
+        return w
+
+    def regressors(self, line: Timeline, e: Array, channel: int) -> Array:
+        """Return what one output's weights multiply, shape (terms, N)."""
+        past = np.zeros((self.terms, len(e)))
+        for rows in _runs(line, channel):
+            own = e[rows, channel]
+            for k, pole in enumerate(_POLES[: self.means]):
+                past[k, rows] = lfilter([0, 1 - pole], [1, -pole], own)
+            for lag in range(1, self.lags + 1):
+                past[self.means + lag - 1, rows[lag:]] = own[:-lag]
+        return past
 
 
 def _runs(line: Timeline, channel: int) -> Iterator[Array]:
-    """The rows at which `channel` was measured, piece by piece."""
+    """Yield the rows at which an output was measured, piece by piece."""
     for first, end in pairwise(line.starts):
         if len(rows := first + np.flatnonzero(line.seen[first:end, channel])):
             yield rows
 
 
-def whiten(colour: Array, line: Timeline, e: Array) -> Array:
-    """Filter errors `e`, shape (N, n_y)."""
-    if not colour.size:
-        return e
-    w = np.zeros_like(e)
-    for i, (a, c) in enumerate(colour):
-        for rows in _runs(line, i):
-            w[rows, i] = lfilter(np.r_[1, a], np.r_[1, c], e[rows, i])
-    return w
+def choose(line: Timeline, e: Array, price: float, entry: float) -> Colour:
+    """Return the filters that gain most after paying `price` for each weight, and `entry` once."""
+    n_y, counts = e.shape[1], line.seen.sum(axis=0)
+    lags = int(min(_MAX_LAGS, counts.min() // (15 * len(line.durations))))
+    means = sum(counts.min() * (1 - pole) > 5 for pole in _POLES)
+    widest = Colour(np.zeros((n_y, means + lags)), means)
+    line = line.head(_SAMPLES)
+    e, counted = e[: len(line.t)], widest.counted(line)
+    share = counted.sum() / counts.sum()
+    grams = []
+    for i in range(n_y):
+        rows = np.vstack([widest.regressors(line, e, i), e[:, i]])[:, counted[:, i]]
+        gram = rows @ rows.T
+        grams.append(gram + (1e-12 * gram[-1, -1] + 1e-100) * np.eye(len(gram)))
 
-
-def whiten_more(colour: Array, seen: Array, J: Array, state: Array) -> None:
-    """Filter `J`, shape (P, rows, n_y), in place, going on from `state`, shape (n_y, P, r)."""
-    for i, (a, c) in enumerate(colour if colour.size else ()):
-        rows = slice(None) if seen[:, i].all() else np.flatnonzero(seen[:, i])
-        if seen[:, i].any():
-            J[:, rows, i], state[i] = lfilter(np.r_[1, a], np.r_[1, c], J[:, rows, i], zi=state[i])
-
-
-def derivatives(colour: Array, line: Timeline, e: Array) -> Array:
-    """Return minus the derivative of each whitened error by its own filter, shape (n_y, 2r, N)."""
-    columns = np.zeros((len(colour), 2 * colour.shape[2], len(e)))
-    for i, coefficients in enumerate(colour if colour.size else ()):
-        for rows in _runs(line, i):
-            columns[i][:, rows] = -_jacobian(coefficients.ravel(), e[rows, i]).T
-    return columns
-
-
-def is_stable(colour: Array) -> bool:
-    """Whether every whitening filter is stable."""
-    return all(np.abs(np.roots(np.r_[1, c])).max(initial=0) < 1 for _, c in colour)
-
-
-def choose(line: Timeline, e: Array, penalty: float) -> Array:
-    """Fit filters to `e`, raising their degree while that gains `penalty` for each coefficient."""
-    series = [e[line.seen[:, i], i][:_SAMPLES] for i in range(e.shape[1])]
-    colour = np.zeros((len(series), 2, 0))
-    while colour.shape[2] < min(_MAX_DEGREE, min(map(len, series)) // 25):
-        white = [_residual(own.ravel(), s) for own, s in zip(colour, series, strict=True)]
-        probes = [_probe(w) for w in white]
-        if sum(gain for gain, _ in probes) < penalty * len(series):
-            break
-        # A pole and a zero that cancel change nothing, so the search starts from the last filter.
-        grown, gain = [], 0.0
-        for own, s, w, (_, pole) in zip(colour, series, white, probes, strict=True):
-            start = np.ravel([np.convolve(np.r_[1, side], [1, -pole])[1:] for side in own])
-            found = least_squares(
-                _residual, start, _jacobian, args=(s,), ftol=0.1 / len(s), max_nfev=25
-            )
-            grown.append(found.x.reshape(2, -1))
-            gain += len(s) * np.log(max(w @ w, 1e-300) / max(2 * found.cost, 1e-300))
-        if gain < 2 * penalty * len(series):
-            break
-        colour = np.array(grown)
-    return colour
-
-
-def _probe(w: Array) -> tuple[float, float]:
-    """Return the largest χ² of `w` against its own smoothed past, and the smoother's pole."""
-    pasts = [lfilter([0, 1], [1, -pole], w) for pole in _PROBES]
-    gains = [len(w) * (w @ v) ** 2 / max((w @ w) * (v @ v), 1e-300) for v in pasts]
-    return max(gains), _PROBES[np.argmax(gains)]
-
-
-def _residual(coefficients: Array, e: Array) -> Array:
-    a, c = coefficients.reshape(2, len(coefficients) // 2)
-    if not is_stable(np.array([[a, c]])):
-        return np.full(len(e), np.inf)
-    return lfilter(np.r_[1, a], np.r_[1, c], e)
-
-
-def _jacobian(coefficients: Array, e: Array) -> Array:
-    a, c = (np.r_[1, side] for side in coefficients.reshape(2, -1))
-    r = len(a) - 1
-    padded = lfilter([1], c, [np.r_[np.zeros(r), s] for s in (e, -lfilter(a, c, e))])
-    return np.column_stack([s[r - lag : -lag] for s in padded for lag in range(1, r + 1)])
+    best, highest = Colour.none(n_y), entry * share
+    for k in range(means + 1):
+        # One Cholesky factor gives the leftover for every number of lags.
+        kept = np.r_[:k, means : means + lags, -1]
+        factors = np.linalg.cholesky(np.array(grams)[:, kept[:, None], kept])
+        leftover = np.cumsum(factors[:, -1, ::-1] ** 2, axis=1)[:, ::-1]
+        gains = counted.sum(axis=0) @ np.log(leftover[:, :1] / leftover)
+        gains -= price * n_y * np.arange(len(kept))
+        terms = k + int(np.argmax(gains[k:]))
+        if terms and gains[terms] > highest:
+            weights = np.linalg.solve(factors[:, :terms, :terms].mT, factors[:, -1, :terms, None])
+            best, highest = Colour(weights[:, :, 0], k), gains[terms]
+    return best

@@ -28,7 +28,7 @@ def balance(system: System, slowest: float) -> tuple[System, Array]:
     return System(T @ A @ inverse, T @ B, C @ inverse, D, T @ L), T
 
 
-def chart(system: System, *, gain: bool, direct: bool) -> System:
+def chart(system: System, slowest: float, *, gain: bool, direct: bool) -> System:
     """Return one direction for each entry that is free once the state basis is pinned down.
 
     A change of basis moves n² combinations of entries without changing the model. Pivoted QR
@@ -37,8 +37,7 @@ def chart(system: System, *, gain: bool, direct: bool) -> System:
     A, B, C, D, L = system
     n = len(A)
     T = np.eye(n * n).reshape(-1, n, n)
-    rate, b, c = (np.linalg.norm(M, axis=1) + 1e-30 for M in (np.c_[A, A.T], B, C.T))
-    size = np.hypot(b, c)
+    rate, size = np.abs(A.diagonal()) + slowest, np.linalg.norm(np.c_[B, C.T], axis=1) + 1e-30
     moves = ((T @ A - A @ T) / np.sqrt(np.outer(rate, rate)), T @ B / size[:, None], -C @ T / size)
     basis = np.linalg.qr(np.hstack([M.reshape(n * n, -1) for M in moves]).T)[0]
     free = np.repeat([True, True, True, direct, gain], [M.size for M in system])
@@ -47,7 +46,7 @@ def chart(system: System, *, gain: bool, direct: bool) -> System:
     return System(*(part.reshape(-1, *M.shape) for part, M in zip(parts, system, strict=True)))
 
 
-def _over_a_step(A: Array, step: float) -> tuple[Array, Array]:
+def over_a_step(A: Array, step: float) -> tuple[Array, Array]:
     """Return exp(A h) and its integral over the step."""
     n = len(A)
     both = expm(np.block([[A, np.eye(n)], [np.zeros((n, 2 * n))]]) * step)
@@ -56,13 +55,13 @@ def _over_a_step(A: Array, step: float) -> tuple[Array, Array]:
 
 def to_kalman_gain(system: System, step: float) -> Array:
     """Return the K for which an innovation held over one step moves the state as L does."""
-    transition, integral = _over_a_step(system.A, step)
+    transition, integral = over_a_step(system.A, step)
     return np.linalg.lstsq(integral, transition @ system.L)[0]
 
 
 def from_kalman_gain(A: Array, C: Array, K: Array, step: float) -> Array:
     """Undo `to_kalman_gain`; if that predictor is unstable, mirror its poles to make it stable."""
-    transition, integral = _over_a_step(A, step)
+    transition, integral = over_a_step(A, step)
     gain = integral @ K
     closed = transition - gain @ C
     if np.abs(np.linalg.eigvals(closed)).max() > 1 + 1e-9:

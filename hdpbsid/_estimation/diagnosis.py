@@ -7,7 +7,6 @@ from scipy.special import chdtri
 
 from .._checks import Array
 from .._timeline import Timeline
-from . import colour as arma
 from . import likelihood
 from .likelihood import Fit
 from .subspace import View
@@ -61,7 +60,7 @@ def feedback(fit: Fit, line: Timeline) -> tuple[bool, float]:
     units of a cost.
     """
     measured = line.seen.any(axis=1)
-    e = arma.whiten(fit.colour, line, likelihood.errors(fit, line))
+    e = fit.colour.whiten(line, likelihood.errors(fit, line))
     u, y, e = line.u[measured], np.nan_to_num(line.y[measured]), e[measured]
     lags = min(_LAGS, len(u) // (10 * (u.shape[1] + y.shape[1])))
     piece = line.piece[measured]

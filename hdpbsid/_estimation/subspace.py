@@ -18,6 +18,7 @@ from scipy.linalg import eigh_tridiagonal
 from .. import _pbsid, hermite, laguerre
 from .._checks import Array
 from .._timeline import Timeline, long_intervals
+from .coordinates import over_a_step
 
 _FILL = 0.8  # share of the effective support that a segment fills
 _LENGTH = 80.0  # a segment lasts this many times 1/β, where the record allows
@@ -35,6 +36,7 @@ class View:
     depth: int  # the longest past that the shifts allow
     rows: Array  # a square root of the Gram matrix, shape (depth + 2, n_u + n_y, columns)
     n_u: int
+    lead: float  # how far the inputs were moved ahead
 
     def model(self, order: int, past: int, future: int) -> tuple[laguerre.Matrices, Array]:
         """Run PBSID with the shift in the part of a delay; return A, B, C, D, K and the SVD."""
@@ -43,8 +45,9 @@ class View:
         steps = _pbsid.estimate_states(U[0], Y[0], Z, order, past, future)
         X = _pbsid.regress(steps.X, Z)[0] @ older
         Ao, Bo, Ko = _pbsid.regress(steps.X, X, U[1], Y[1] - steps.C @ X - steps.D @ U[1])
-        matrices = laguerre.from_domain(Ao, Bo, steps.C, steps.D, Ko, pole=self.beta)
-        return matrices, steps.singular_values
+        A, B, C, D, K = laguerre.from_domain(Ao, Bo, steps.C, steps.D, Ko, pole=self.beta)
+        transition, integral = over_a_step(A, self.lead)
+        return (A, transition @ B, C, D + C @ integral @ B, K), steps.singular_values
 
 
 class Signals:
@@ -64,9 +67,10 @@ class Signals:
             self.hole = np.maximum(self.hole, np.r_[np.inf, holes, np.inf][np.cumsum(seen)])
         step = line.step[:, None]
         self.value = np.hstack([line.u, y])
-        self.slope = np.zeros_like(self.value)
-        self.slope[:, : line.slope.shape[1]] = line.slope
-        self.slope[:-1, self.n_u :] = np.diff(y, axis=0) / step[:-1]
+        self.slope = np.diff(self.value, axis=0, append=0) / step
+        # The outputs are joined by straight lines. Through D they jump when a staircase does, so
+        # it is joined in the same way, which moves it half a step ahead; the model undoes that.
+        self.lead = 0.0 if line.slope.size else float(line.step.mean()) / 2
         area = (self.value + self.slope * step / 2) * step
         self.integral = np.cumsum(area, axis=0) - area
 
@@ -126,7 +130,14 @@ class Signals:
             return None
         rows = vectors * np.sqrt(values.clip(1e-14 * values[-1]))
         return View(
-            beta, n_max, length, len(begins), depth, rows.reshape(len(shifts), -1, size), self.n_u
+            beta,
+            n_max,
+            length,
+            len(begins),
+            depth,
+            rows.reshape(len(shifts), -1, size),
+            self.n_u,
+            self.lead,
         )
 
     def _integrate(self, t: Array) -> Array:

@@ -78,6 +78,4 @@ def normalise(line: Timeline, record: Record) -> tuple[Timeline, Units]:
             f"Inputs {names} are duplicates (linearly dependent), so their effects cannot be told "
             "apart. Leave one out, or excite them separately."
         )
-    h = line.interval
-    scaled = replace(line, t=line.t / h, u=inputs, slope=line.slope * h / u, y=line.y / y)
-    return scaled, Units(h, u, y, u_mean, y_mean)
+    return line.in_units(line.interval, u, y), Units(line.interval, u, y, u_mean, y_mean)

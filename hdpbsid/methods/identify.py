@@ -122,7 +122,7 @@ def identify(
         "refined": bool(refine),
     }
     if refine:
-        kinds = ["Kalman gain"] * fit.gain + ["coloured"] * bool(fit.colour.size)
+        kinds = ["Kalman gain"] * fit.gain + ["coloured"] * bool(fit.colour.terms)
         noise = " and ".join(kinds) or "white"
         settings |= {"noise": noise, "feedback": feedback, "converged": fit.converged}
     return model._describe(records[0], "identify", settings, proposal.singular_values)
