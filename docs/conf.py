@@ -55,6 +55,7 @@ exclude_patterns = [".*", "build"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+smartquotes = False  # they would curl primes and quoted option values
 # The tests execute the notebooks. The book shows their stored outputs.
 nb_execution_mode = "off"
 nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
