@@ -140,7 +140,8 @@ simulations = {delay: trial.simulate(first, x0="fit") for delay, trial in trials
 
 
 def draw_delay(delay):
-    figure, (left, right) = plt.subplots(1, 2, width_ratios=[2.5, 1])
+    figure, (left, right) = plt.subplots(1, 2, width_ratios=[2.5, 1], layout="none")
+    figure.subplots_adjust(left=0.08, right=0.98, bottom=0.15, top=0.96, wspace=0.25)
     left.plot(first.t, first.y, ".", color=COLORS["data"], label="measured")
     left.plot(first.t, simulations[delay], color=COLORS["identify"], label="order 1")
     left.set(xlabel="time (s)", ylabel="CO₂ (%)", ylim=(44, 62))

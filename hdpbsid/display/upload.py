@@ -81,6 +81,7 @@ class _Panel:
         main = w.HBox(fields[:7], layout=wrap)
         self._box = w.VBox([self.upload, main, more, self.button, self.text, self.figures])
 
+        self._say(["Text, .xlsx, .mat or .npz, up to about 10 MB. For more, call read_record."])
         self._busy = False
         self.upload.observe(lambda _: self._run(self._receive), "value")
         for name in ("encoding", "sheet"):
@@ -120,7 +121,7 @@ class _Panel:
         text = escape("\n\n".join(paragraphs))
         self.text.value = (
             '<pre class="tex2jax_ignore mathjax_ignore" '
-            f'style="white-space: pre-wrap; line-height: 1.3">{text}</pre>'
+            f'style="white-space: pre-wrap; word-break: normal; line-height: 1.3">{text}</pre>'
         )
 
     def _receive(self, lines: list[str]) -> None:
