@@ -300,7 +300,9 @@ for snr in SNRS:
         print(f"{snr:2} dB {name:6}" + "".join(f"{float(f'{v:.2g}'):9g}" for v in pairs.ravel()))
 
 assert (summary(ct[50])[1] < summary(hd[50])[1]).all()
-assert all(summary(hd[snr])[2, 0] < summary(ct[snr])[2, 0] / 2 for snr in (10, 6))
+for snr in (10, 6):
+    bias, std, median = summary(ct[snr])[:, 0] / summary(hd[snr])[:, 0]
+    assert bias > 10 and std > 10 and median > 1
 
 # %% [markdown]
 # The baseline wins at 50 dB, by a wide margin; there HD-PBSID is held back by the error from the
