@@ -61,19 +61,17 @@ class Timeline:
         gaps = np.diff(self.t[measured])[np.diff(self.piece[measured]) == 0]
         return float(gaps.mean() if len(gaps) else self.step.mean())
 
-    def head(self, rows: int) -> "Timeline":
-        """Return the first `rows` rows."""
-        if rows >= len(self.t):
-            return self
-        t, u, slope, y = (column[:rows] for column in (self.t, self.u, self.slope, self.y))
-        return Timeline(
-            t,
-            u,
-            slope,
-            y,
-            np.r_[self.starts[self.starts < rows], rows],
-            self.rows[self.rows < rows],
-        )
+    def excerpt(self, size: int) -> "Timeline":
+        """Return `size` rows, in four stretches spread over the timeline; `rows` says which."""
+        rows = np.arange(len(self.t))
+        if size < len(rows):
+            firsts = np.linspace(0, len(rows) - size // 4, 4).astype(int)
+            rows = np.unique(firsts[:, None] + rows[: size // 4])
+        t = self.t[rows]
+        begins = (t == 0) | (np.diff(rows, prepend=-2) > 1)
+        t = t - t[begins][np.cumsum(begins) - 1]
+        starts = np.r_[np.flatnonzero(begins), len(t)]
+        return Timeline(t, self.u[rows], self.slope[rows], self.y[rows], starts, rows)
 
     def in_units(self, time: float, u: Array, y: Array) -> "Timeline":
         """Return the timeline with time and each channel divided by these."""

@@ -11,7 +11,7 @@ from ._checks import Array
 from ._estimation import likelihood
 from ._estimation.colour import Colour
 from ._estimation.coordinates import from_kalman_gain
-from ._estimation.diagnosis import diverges
+from ._estimation.diagnosis import diverges, input_dependence
 from ._estimation.units import centre
 from ._predictor import System, run
 from ._timeline import lay_out
@@ -145,20 +145,13 @@ def residual_test(model: "Model", record: Record, lags: int) -> ResidualTest:
     lags = max(1, min(lags, counts.min() // 5))
     shifts = np.arange(1, lags + 1)
     seen = np.isfinite(errors)
-    e, u = (f / np.linalg.norm(f, axis=0).clip(1e-300) for f in (np.nan_to_num(errors), inputs))
+    e = np.nan_to_num(errors)
+    e /= np.linalg.norm(e, axis=0).clip(1e-300)
     auto = np.array([(e[k:] * e[:-k]).sum(axis=0) for k in shifts])
     pairs = np.array([(seen[k:] & seen[:-k]).sum(axis=0) for k in shifts]).clip(1)
     whiteness = chdtrc(lags, counts * (counts + 2) * (auto**2 / pairs).sum(axis=0))
 
-    cross = np.empty((lags, e.shape[1], u.shape[1]))
-    independence = np.empty(cross.shape[1:])
-    for i, j in np.ndindex(independence.shape):
-        past = np.lib.stride_tricks.sliding_window_view(np.r_[np.zeros(lags), u[:-1, j]], lags)
-        past, own = past[seen[:, i], ::-1], e[seen[:, i], i]
-        products, gram = own @ past, past.T @ past
-        cross[:, i, j] = products / np.sqrt(gram.diagonal().clip(1e-300))
-        solution, _, rank, _ = np.linalg.lstsq(gram, products, rcond=1e-10)
-        independence[i, j] = chdtrc(max(rank, 1), counts[i] * max(products @ solution, 0))
+    cross, independence = input_dependence(errors, inputs, lags)
     band = 1.96 / np.sqrt(counts)
     names = record.input_names, record.output_names
     return ResidualTest(shifts, auto, cross, band, whiteness, independence, *names)

@@ -4,7 +4,7 @@ The past is the last few samples, for fast and resonant noise, and a few running
 The filter is linear in its weights and stable for all of them, so it adds no local minima.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -67,16 +67,20 @@ class Colour(NamedTuple):
                 w[rows, i] = lfilter(*polynomials, e[rows, i])
         return w
 
-    def regressors(self, line: Timeline, e: Array, channel: int) -> Array:
-        """Return what one output's weights multiply, shape (terms, N)."""
-        past = np.zeros((self.terms, len(e)))
-        for rows in _runs(line, channel):
-            own = e[rows, channel]
-            for k, pole in enumerate(_POLES[: self.means]):
-                past[k, rows] = lfilter([0, 1 - pole], [1, -pole], own)
-            for lag in range(1, self.lags + 1):
-                past[self.means + lag - 1, rows[lag:]] = own[:-lag]
-        return past
+    def past(self, line: Timeline, e: Array, channel: int) -> Callable[[slice], Array]:
+        """Return a function that gives what one output's weights multiply, shape (terms, rows).
+
+        Its values mean nothing at rows that are not `counted`.
+        """
+        series = [e[rows, channel] for rows in _runs(line, channel)] or [np.zeros(1)]
+        own, position = np.concatenate(series), np.cumsum(line.seen[:, channel]) - 1
+        means = np.empty((self.means, len(own)))
+        for mean, pole in zip(means, _POLES, strict=False):
+            mean[:] = np.concatenate([lfilter([0, 1 - pole], [1, -pole], s) for s in series])
+        lags = np.arange(1, self.lags + 1)[:, None]
+        return lambda rows: np.vstack(
+            [means[:, position[rows]], own.take(position[rows] - lags, mode="clip")]
+        )
 
 
 def _runs(line: Timeline, channel: int) -> Iterator[Array]:
@@ -92,12 +96,12 @@ def choose(line: Timeline, e: Array, price: float, entry: float) -> Colour:
     lags = int(min(_MAX_LAGS, counts.min() // (15 * len(line.durations))))
     means = sum(counts.min() * (1 - pole) > 5 for pole in _POLES)
     widest = Colour(np.zeros((n_y, means + lags)), means)
-    line = line.head(_SAMPLES)
-    e, counted = e[: len(line.t)], widest.counted(line)
+    line = line.excerpt(_SAMPLES)
+    e, counted = e[line.rows], widest.counted(line)
     share = counted.sum() / counts.sum()
     grams = []
     for i in range(n_y):
-        rows = np.vstack([widest.regressors(line, e, i), e[:, i]])[:, counted[:, i]]
+        rows = np.vstack([widest.past(line, e, i)(slice(None)), e[:, i]])[:, counted[:, i]]
         gram = rows @ rows.T
         grams.append(gram + (1e-12 * gram[-1, -1] + 1e-100) * np.eye(len(gram)))
 

@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import eig, qr
-from scipy.special import chdtri
+from scipy.special import chdtrc, chdtri
 
 from .._checks import Array
 from .._timeline import Timeline
-from . import likelihood
-from .likelihood import Fit
+from .fit import FLOOR, Fit, errors
 from .subspace import View
 
 _LAGS = 6
@@ -60,7 +59,7 @@ def feedback(fit: Fit, line: Timeline) -> tuple[bool, float]:
     units of a cost.
     """
     measured = line.seen.any(axis=1)
-    e = fit.colour.whiten(line, likelihood.errors(fit, line))
+    e = fit.colour.whiten(line, errors(fit, line))
     u, y, e = line.u[measured], np.nan_to_num(line.y[measured]), e[measured]
     lags = min(_LAGS, len(u) // (10 * (u.shape[1] + y.shape[1])))
     piece = line.piece[measured]
@@ -82,7 +81,36 @@ def feedback(fit: Fit, line: Timeline) -> tuple[bool, float]:
         return len(rows) * float(without - with_extra)
 
     threshold = chdtri(lags * u.shape[1] * y.shape[1], _FALSE_ALARM)
-    reacts = e.std() > 10 * likelihood.FLOOR and gain(past(u), past(e)) > threshold
+    reacts = e.std() > 10 * FLOOR and gain(past(u), past(e)) > threshold
     if not reacts and not diverges(fit.system.A, line):
         return False, 0.0
     return True, stride * gain(np.hstack([past(u), past(y)]), y[rows])
+
+
+def input_dependence(e: Array, u: Array, lags: int) -> tuple[Array, Array]:
+    """Regress errors `e`, shape (N, n_y) with NaN where missing, on the past of each input.
+
+    Return the correlations, shape (lags, n_y, n_u), and the p-values, shape (n_y, n_u), that the
+    regressions would have if the errors were white and unrelated to the inputs.
+    """
+    cross, p = np.empty((lags, e.shape[1], u.shape[1])), np.empty((e.shape[1], u.shape[1]))
+    for i, j in np.ndindex(p.shape):
+        rows = np.flatnonzero(np.isfinite(e[:, i]))
+        past = sliding_window_view(np.r_[np.zeros(lags), u[:-1, j]], lags)[:, ::-1]
+        products, gram = np.zeros(lags), np.zeros((lags, lags))
+        for block in np.array_split(rows, 1 + len(rows) // 10_000):
+            products += e[block, i] @ past[block]
+            gram += past[block].T @ past[block]
+        products /= max(np.linalg.norm(e[rows, i]), 1e-300)
+        cross[:, i, j] = products / np.sqrt(gram.diagonal().clip(1e-300))
+        solution, _, rank, _ = np.linalg.lstsq(gram, products, rcond=1e-10)
+        p[i, j] = chdtrc(max(rank, 1), len(rows) * max(products @ solution, 0))
+    return cross, p
+
+
+def misses_dynamics(fit: Fit, line: Timeline) -> bool:
+    """Whether the whitened errors still depend on past inputs, as they would not if only noise."""
+    w = np.where(fit.colour.counted(line), fit.colour.whiten(line, errors(fit, line)), np.nan)
+    rows = line.seen.any(axis=1)
+    p = input_dependence(w[rows], line.u[rows], min(20, rows.sum() // 5))[1]
+    return bool(p.min() < _FALSE_ALARM)

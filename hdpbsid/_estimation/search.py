@@ -1,66 +1,54 @@
-"""The choice among time scales, windows, noise models and orders."""
+"""The second stage's choices: among starts, noise models and orders, by Schwarz's criterion."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain, islice
-from math import ceil
 
 import numpy as np
 
-from .._checks import Array
-from .._predictor import System
-from .._timeline import Timeline
 from . import colour, diagnosis, likelihood
 from .colour import Colour
-from .coordinates import balance, from_kalman_gain
-from .likelihood import Fit
-from .subspace import Signals, View
+from .fit import FLOOR, Fit, SharedOffset, errors, evaluate
+from .starts import Result, Starts
+from .units import Units
 
-HIGHEST_AUTOMATIC_ORDER = 12
-_SEGMENTS = 24  # enough for a start, and the cost of the first stage does not grow with N
 _ITERATIONS = 60
 _SKETCH = 10  # iterations of a fit that only has to compare orders
-_SECOND_OPINIONS = 3  # further starts of each kind, tried when the first fit leaves doubt
 _DOUBT = 0.1  # relative error of the weakest state past which a fit may be a local minimum
 
 
-@dataclass(frozen=True)
-class Proposal:
-    """A model from the first stage, and the choices that led to it."""
-
-    matrices: tuple[Array, ...]  # A, B, C, D, K
-    singular_values: Array
-    view: View
-    past: int
-    future: int
-
-
-Result = tuple[Fit, Proposal]
-
-
-@dataclass
 class Search:
-    """One identification. Choices that the user made are given; None leaves one to the data."""
+    """One identification. After `run`, `feedback` and `too_simple` say what it found."""
 
-    line: Timeline
-    tick: Callable[[], object]
-    n_max: int | None = None
-    beta: float | None = None
-    past: int | None = None
-    future: int | None = None
-
-    def __post_init__(self) -> None:
-        self.signals = Signals(self.line)
+    def __init__(self, starts: Starts, units: Units) -> None:
+        self.starts, self.units, self.line = starts, units, starts.line
         self.penalty = float(np.log(self.line.seen.sum()))
-        self.views: dict[int, list[View]] = {}
+        self.feedback = self.too_simple = False
+        self.simulators: dict[tuple[int, bool], Fit] = {}  # the best white fit, by order and direct
+
+    def run(self, order: int | None, highest: int) -> Result | None:
+        """Return the best fit of `order`, or of any order up to `highest`."""
+
+        def attempt(direct: bool) -> Result | None:
+            return self.of_order(order, direct) if order else self.of_any_order(highest, direct)
+
+        best = attempt(direct=True)
+        if best is None:
+            return None
+        self.feedback, same_instant = diagnosis.feedback(best[0], self.line)
+        # A controller that answers y within the same sample looks like a feedthrough D, and would
+        # bias the poles. So D must explain more than that reaction could.
+        if self.feedback and (strict := attempt(direct=False)):
+            if self.criterion(strict[0]) < self.criterion(best[0]) + same_instant:
+                best = strict
+        return self.with_shared_offset(self.kept_honest(best[0])), best[1]
+
+    # The criterion
 
     def price(self, fit: Fit) -> float:
         """Schwarz's penalty. Constants pay Akaike's lower one, as each sees only one piece."""
-        noise_models = fit.gain + bool(fit.colour.terms)
-        return (
-            self.penalty * fit.parameters + 2 * fit.constants.size + noise_models * self.entry(fit)
-        )
+        entries = (fit.gain + bool(fit.colour.terms)) * self.entry(fit)
+        return self.penalty * fit.parameters + 2 * fit.free_constants + entries
 
     def entry(self, fit: Fit) -> float:
         """What a noise model must gain before it counts.
@@ -79,123 +67,28 @@ class Search:
         """Return the result with the lowest criterion, if there is any."""
         return min(filter(None, results), key=lambda r: self.criterion(r[0]), default=None)
 
-    # The first stage
-
-    def proposals(self, order: int, spare: int = 0) -> list[Proposal]:
-        """Run the first stage at each time scale, with `spare` states that are then truncated."""
-        size = order + spare
-        shortest = max(ceil(size / self.line.y.shape[1]), self.future or 0)
-        depth = self.past or max(shortest + 2, 6 * ceil((size + 4) / 6))
-        if depth not in self.views:
-            betas = [self.beta] if self.beta else self.signals.scales()
-            views = (self.signals.view(beta, depth, self.n_max, _SEGMENTS) for beta in betas)
-            self.views[depth] = [view for view in views if view]
-        found = []
-        for view in self.views[depth]:
-            fits = int(view.beta * view.length / 4)  # the shifts must die out within a segment
-            pasts = {min(depth, max(p, shortest + 1)) for p in (size + 1, min(depth, fits))}
-            for past in [self.past] if self.past else sorted(pasts):
-                found += self.propose(view, order, size, past)
-        return found
-
-    def propose(self, view: View, order: int, size: int, past: int) -> list[Proposal]:
-        """Return the first stage's model for one set of choices, if there is one."""
-        future = self.future or past
-        with suppress(ValueError):
-            if size <= future * self.line.y.shape[1]:
-                matrices, s = view.model(size, past, future)
-                A, B, C, D, K = balance(System(*matrices), 1 / self.line.durations.max())[0]
-                n = order
-                return [Proposal((A[:n, :n], B[:n], C[:, :n], D, K[:n]), s, view, past, future)]
-        return []
-
-    def rank(self, proposals: list[Proposal], *, gain: bool, direct: bool) -> list[Result]:
-        """Try each proposal on the samples, as a simulator or with its `gain`; best first."""
-        ranked = []
-        for proposal in proposals:
-            self.tick()
-            A, B, C, D, K = proposal.matrices
-            with suppress(ValueError):
-                L = np.zeros_like(K)
-                if gain or diagnosis.diverges(A, self.line):
-                    L = from_kalman_gain(A, C, K * gain, 1.0)
-                fit = likelihood.settle(System(A, B, C, D * direct, L), self.line)
-                if np.isfinite(fit.cost):
-                    ranked.append((replace(fit, direct=direct), proposal))
-        return sorted(ranked, key=lambda result: result[0].cost)
-
-    def first_stage(self, order: int) -> Result | None:
-        """Return the best proposal, made again from every segment of the record."""
-        proposals = self.proposals(order)
-        ranked = [r for g in (False, True) for r in self.rank(proposals, gain=g, direct=True)]
-        if not ranked:
-            return None
-        fit, proposal = min(ranked, key=lambda result: self.criterion(result[0]))
-        view = self.signals.view(proposal.view.beta, proposal.view.depth, proposal.view.n_max, None)
-        again = self.propose(view, order, order, proposal.past) if view else []
-        results = [(fit, proposal), *self.rank(again, gain=fit.gain, direct=True)]
-        return min(results, key=lambda result: result[0].cost)
-
-    # The second stage
-
     def minimise(self, fit: Fit, rival: float = np.inf, iterations: int = _ITERATIONS) -> Fit:
         """Refine `fit`, giving up once its criterion cannot come down to `rival`."""
         try:
-            rival -= self.price(fit)
-            return likelihood.minimise(fit, self.line, self.tick, iterations, rival)
+            goal = rival - self.price(fit)
+            fit = likelihood.minimise(fit, self.line, self.starts.tick, iterations, goal)
         except np.linalg.LinAlgError:
-            return replace(fit, converged=False)
+            return replace(evaluate(fit, self.line)[0], converged=False)
+        key = fit.order, fit.direct
+        if fit.white and fit.cost <= self.simulators.get(key, fit).cost:
+            self.simulators[key] = fit
+        return fit
 
-    def with_colour(self, fit: Fit, rival: float, iterations: int = _ITERATIONS) -> Fit:
-        """Refine `fit` together with a filter for its errors, if they are coloured."""
-        e = likelihood.errors(fit, self.line)
-        found = colour.choose(self.line, e, self.penalty, self.entry(fit))
-        if not found.terms or e.std() < likelihood.FLOOR:
-            return fit
-        trial = self.minimise(replace(fit, colour=found), rival, iterations)
-        return min(fit, trial, key=self.criterion)
+    def is_sure(self, fit: Fit) -> bool:
+        """Whether the fit converged, with a clear use for every state."""
+        return fit.converged and diagnosis.weakest_state(fit, self.line) < _DOUBT
 
-    def with_noise_model(self, fit: Fit) -> Fit:
-        """Give a refined fit the noise model that the data call for: gain, colour, both or none."""
-        line = self.line
-        plain = (
-            self.minimise(replace(fit, colour=Colour.none(len(fit.system.C))))
-            if fit.colour.terms
-            else fit
-        )
-        if not np.isfinite(plain.cost):
-            return fit
-        bases = [plain]
-        if not plain.gain:
-            freed = replace(plain, gain=True)
-            quadratic = likelihood.linearise(freed, line, likelihood.errors(plain, line))
-            if quadratic.step(1e-9)[1] > (self.price(freed) - self.price(plain)) / 2:
-                bases.append(self.minimise(freed, self.criterion(plain)))
-        elif not diagnosis.diverges(plain.system.A, line):
-            simulator = likelihood.settle(plain.system._replace(L=0 * plain.system.L), line)
-            bases.insert(0, self.minimise(replace(simulator, direct=fit.direct)))
-        best = min(fit, *bases, key=self.criterion)
-        # Colour comes first. A gain shares the plant's poles, so where it does not beat colour by
-        # itself it would only bend them towards the noise.
-        for base in bases:
-            if np.isfinite(base.cost) and (
-                not base.gain or self.criterion(base) <= self.criterion(best) or len(bases) == 1
-            ):
-                best = min(best, self.with_colour(base, self.criterion(best)), key=self.criterion)
-        return best
-
-    def starts(self, order: int, direct: bool) -> Iterator[Result]:
-        """Yield starts for the refinement, the most promising first."""
-        proposals = self.proposals(order)
-        yield from self.rank(proposals, gain=False, direct=direct)[:_SECOND_OPINIONS]
-        yield from self.rank(proposals, gain=True, direct=direct)[:_SECOND_OPINIONS]
-        truncated = self.proposals(order, spare=2)
-        yield from self.rank(truncated, gain=False, direct=direct)[:_SECOND_OPINIONS]
+    # Orders and starts
 
     def of_order(self, order: int, direct: bool, known: Result | None = None) -> Result | None:
         """Return the best fit of one order, trying further starts only while there is doubt."""
         best: Result | None = None
-        for start, proposal in chain([known] if known else [], self.starts(order, direct)):
+        for start, proposal in chain([known] if known else [], self.starts.of_order(order, direct)):
             rival = self.criterion(best[0]) if best else np.inf
             if best and start.gain == best[0].gain:
                 start = replace(start, colour=best[0].colour)
@@ -204,61 +97,128 @@ class Search:
                 best = self.with_noise_model(trial), proposal
             # White errors vouch for a fit. Coloured ones may hide a missed mode, so then a second
             # start must reach the same minimum.
-            fit = best[0]
-            vouched = fit.white or abs(self.criterion(trial) - rival) <= 1
-            if vouched and fit.converged and diagnosis.weakest_state(fit, self.line) < _DOUBT:
+            if (best[0].white or abs(self.criterion(trial) - rival) <= 1) and self.is_sure(best[0]):
                 break
         return best
 
     def sketch(self, order: int, direct: bool, rival: Fit | None) -> Result | None:
         """Return a quick fit of one order, good enough to compare with the other orders."""
-        beat = self.criterion(rival) if rival else np.inf
+        beat, white = self.criterion(rival) if rival else np.inf, rival and rival.white
         results = []
-        for start, proposal in islice(self.starts(order, direct), 2):
-            fit = self.minimise(start, beat if rival and rival.white else np.inf, _SKETCH)
-            if not (rival and rival.white) or self.criterion(fit) < beat:
+        for start, proposal in islice(self.starts.of_order(order, direct), 2):
+            fit = self.minimise(start, beat if white else np.inf, _SKETCH)
+            if not white or self.criterion(fit) < beat:
                 fit = self.with_colour(fit, beat, _SKETCH)
             results.append((fit, proposal))
             if self.criterion(fit) < beat:
                 break
         return self.best_of(results)
 
-    def of_any_order(self, direct: bool, highest: int) -> Result | None:
+    def of_any_order(self, highest: int, direct: bool) -> Result | None:
         """Raise the order until two more states in a row, a complex pair, bring nothing."""
         best = None
         for order in range(1, highest + 1):
             if best and order > best[0].order + 2:
                 break
-            best = self.best_of([best, self.sketch(order, direct, best and best[0])])
+            best = self.best_of([best, self.sketch(order, direct, best[0] if best else None)])
         if best is None:
             return None
         # Sketches neglect the gain and may miss a minimum, so the winner's neighbours get a
         # thorough look unless its errors are white.
+        untried = set(range(1, highest + 1)) - {best[0].order}
         best = self.of_order(best[0].order, direct, best)
-        tried = set()
-        while best and not (best[0].white and diagnosis.weakest_state(best[0], self.line) < _DOUBT):
-            order = best[0].order
-            tried.add(order)
-            near = {order - 1, order + 1} & set(range(1, highest + 1)) - tried
+        while best and not (best[0].white and self.is_sure(best[0])):
+            near = {best[0].order - 1, best[0].order + 1} & untried
             if not near:
                 break
-            tried |= near
+            untried -= near
             best = self.best_of([best, *(self.of_order(n, direct) for n in sorted(near))])
         return best
 
-    def run(self, order: int | None, highest: int) -> tuple[Result | None, bool]:
-        """Return the best fit, and whether the input reacts to the output."""
+    # Noise models
 
-        def attempt(direct: bool) -> Result | None:
-            return self.of_order(order, direct) if order else self.of_any_order(direct, highest)
+    def with_colour(self, fit: Fit, rival: float, iterations: int = _ITERATIONS) -> Fit:
+        """Refine `fit` together with a filter for its errors, if they are coloured."""
+        if not np.isfinite(fit.cost) or (e := errors(fit, self.line)).std() < FLOOR:
+            return fit
+        found = colour.choose(self.line, e, self.penalty, self.entry(fit))
+        if not found.terms:
+            return fit
+        trial = self.minimise(replace(fit, colour=found), rival, iterations)
+        return min(fit, trial, key=self.criterion)
 
-        best = attempt(direct=True)
-        if best is None:
-            return None, False
-        feedback, same_instant = diagnosis.feedback(best[0], self.line)
-        # A controller that answers y within the same sample looks like a feedthrough D, and would
-        # bias the poles. So D must explain more than that reaction could.
-        if feedback and (strict := attempt(direct=False)):
-            if self.criterion(strict[0]) < self.criterion(best[0]) + same_instant:
-                best = strict
-        return best, feedback
+    def as_simulator(self, fit: Fit) -> Fit:
+        """Return the same plant with no noise model."""
+        system = fit.system._replace(L=0 * fit.system.L)
+        return replace(likelihood.settle(system, self.line), direct=fit.direct)
+
+    def with_noise_model(self, fit: Fit) -> Fit:
+        """Give a refined fit the noise model that the data call for: gain, colour, both or none."""
+        plain = fit
+        if fit.colour.terms:
+            plain = self.minimise(replace(fit, colour=Colour.none(len(fit.system.C))))
+        if not np.isfinite(plain.cost):
+            return fit
+        if plain.gain and diagnosis.diverges(plain.system.A, self.line):
+            return min(fit, self.with_colour(plain, self.criterion(fit)), key=self.criterion)
+
+        simulator = self.minimise(self.as_simulator(plain)) if plain.gain else plain
+        best = min(fit, self.with_colour(simulator, self.criterion(fit)), key=self.criterion)
+        predictor = replace(plain, gain=True)
+        if not plain.gain:
+            quadratic = likelihood.linearise(predictor, self.line, errors(plain, self.line))
+            if quadratic.step(1e-9)[1] < (self.price(predictor) - self.price(plain)) / 2:
+                return best
+            predictor = self.minimise(predictor, self.criterion(plain))
+        # A gain shares the plant's poles. Unless it beats colour by itself, it would only bend
+        # them towards the noise.
+        if self.criterion(predictor) <= self.criterion(best):
+            return self.with_colour(predictor, self.criterion(best))
+        return best
+
+    def kept_honest(self, fit: Fit) -> Fit:
+        """Fall back on a simpler noise model where this one has spoilt the plant.
+
+        A likelihood rewards prediction, and will give up the response to the input for it.
+        """
+        if fit.white or diagnosis.diverges(fit.system.A, self.line):
+            return fit
+        simulated, count = self.as_simulator(fit), self.line.seen.sum()
+        simulator = self.simulators.get((fit.order, fit.direct))
+        if simulator is None or not np.isfinite(simulated.cost):
+            return fit
+
+        # Errors that follow the input are missed dynamics, not noise. If whitening them has
+        # doubled the simulation error's variance, the best simulator is the more useful model.
+        # Feedback biases that one, but little while its errors are small.
+        spoilt = simulated.cost - simulator.cost > count * np.log(2)
+        unbiased = not self.feedback or simulator.cost < count * np.log(0.05)
+        if spoilt and unbiased and diagnosis.misses_dynamics(fit, self.line):
+            self.too_simple = True
+            return self.minimise(simulator)
+
+        # In open loop, colour gives a consistent plant whatever the noise is. A gain may be more
+        # precise, but its plant must then agree with that one (Hausman's test).
+        if fit.gain and not self.feedback:
+            coloured = self.with_colour(simulator, np.inf)
+            rival = evaluate(replace(simulated, colour=coloured.colour), self.line)[0]
+            if rival.cost - coloured.cost > self.penalty * simulator.parameters:
+                return coloured
+        return fit
+
+    def with_shared_offset(self, fit: Fit) -> Fit:
+        """Give all pieces one operating point if they agree on it: short ones then say far more."""
+        if len(fit.constants) == 1 or not np.isfinite(fit.cost):
+            return fit
+        units, (A, _, C, _, _) = self.units, fit.system
+        u_mean, y_mean = (
+            (m - m.mean(axis=0)) / s for m, s in ((units.u_mean, units.u), (units.y_mean, units.y))
+        )
+        shared = SharedOffset(u_mean, y_mean, np.zeros((len(u_mean), len(A))), np.zeros(len(C)))
+        # Start from the states that each piece's drift implies, and their mean level.
+        drift, level = np.hsplit(fit.constants - shared.constants(fit.system), [len(A)])
+        states = np.linalg.lstsq(A, drift.T)[0].T
+        shared = shared._replace(states=states, level=(level - states @ C.T).mean(axis=0))
+        trial = replace(fit, constants=shared.constants(fit.system), shared=shared)
+        trial = self.minimise(trial, self.criterion(fit))
+        return trial if trial.converged and self.criterion(trial) < self.criterion(fit) else fit

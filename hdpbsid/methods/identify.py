@@ -13,14 +13,16 @@ from .. import _checks, _pbsid
 from .._checks import Array
 from .._estimation import diagnosis, likelihood
 from .._estimation.coordinates import to_kalman_gain
-from .._estimation.likelihood import Fit
-from .._estimation.search import HIGHEST_AUTOMATIC_ORDER, Proposal, Search
+from .._estimation.fit import Fit, errors
+from .._estimation.search import Search
+from .._estimation.starts import Proposal, Starts
 from .._estimation.units import Units, normalise
 from .._timeline import Timeline, lay_out
 from ..model import Model
 from ..record import Record, require_record
 
 _MAX_ORDER = 30
+_HIGHEST_AUTOMATIC_ORDER = 12
 _QUIET_SECONDS = 3.0  # a fit shows its progress only once it has run this long
 
 
@@ -95,10 +97,11 @@ def identify(
     # The matrices are small, so threads only get in each other's way. A wild trial model may
     # overflow; it gets an infinite cost.
     with bar, threadpool_limits(1, "blas"), np.errstate(all="ignore"):
-        search = Search(line, bar.update, n_max, beta and beta * units.time, past, future)
-        result, feedback = search.run(order, highest) if refine or not order else (None, None)
-        if not refine and (result or order):
-            result = search.first_stage(len(result[0].system.A) if result else order or 0)
+        starts = Starts(line, bar.update, n_max, beta and beta * units.time, past, future)
+        search = Search(starts, units)
+        result = search.run(order, highest) if refine or not order else None
+        if not refine and (chosen := result[0].order if result else order):
+            result = starts.best(chosen, search.criterion)
         if result is None:
             raise ValueError(
                 "No model explains these samples: the stretches between gaps are too short for "
@@ -123,8 +126,8 @@ def identify(
     }
     if refine:
         kinds = ["Kalman gain"] * fit.gain + ["coloured"] * bool(fit.colour.terms)
-        noise = " and ".join(kinds) or "white"
-        settings |= {"noise": noise, "feedback": feedback, "converged": fit.converged}
+        noise = " and ".join(kinds) or ("not modelled" if search.too_simple else "white")
+        settings |= {"noise": noise, "feedback": search.feedback, "converged": fit.converged}
     return model._describe(records[0], "identify", settings, proposal.singular_values)
 
 
@@ -178,17 +181,17 @@ def _highest_order(line: Timeline, record: Record, order: int | None) -> int:
             "with at least 10 of each output. Record for longer, lower the order, or check the "
             "delay and the missing values."
         )
-    return min(HIGHEST_AUTOMATIC_ORDER, int(counts.sum() // 2 - fixed) // for_each_state)
+    return min(_HIGHEST_AUTOMATIC_ORDER, int(counts.sum() // 2 - fixed) // for_each_state)
 
 
 def _problems(search: Search, fit: Fit, record: Record, refined: bool, chosen: bool) -> list[str]:
     """Say why the model should not be trusted, if there is a reason."""
     line, (n_y, n) = search.line, fit.system.C.shape
     if fit.spread is None:
-        quadratic = likelihood.linearise(fit, line, likelihood.errors(fit, line))
+        quadratic = likelihood.linearise(fit, line, errors(fit, line))
         fit = replace(quadratic.fit, spread=quadratic.spread())
     problems = []
-    views = [view for group in search.views.values() for view in group]
+    views = [view for group in search.starts.views.values() for view in group]
     for channel, name in enumerate(record.input_names):
         richness = diagnosis.input_richness(views, channel)
         if richness < min(n + 1 + n / n_y, 5, views[0].depth + 2):
@@ -202,12 +205,18 @@ def _problems(search: Search, fit: Fit, record: Record, refined: bool, chosen: b
             f"The data do not determine all {n} states: there is too little excitation for this "
             "order, or the plant has fewer. Lower the order, or use a richer or longer input."
         )
+    if refined and search.too_simple:
+        problems.append(
+            f"Order {n} leaves part of the response to the input unexplained. This is the model of "
+            "that order that simulates best, and its error bars are too narrow. Raise the order or "
+            "leave it out, and check the delay."
+        )
     if refined and not fit.converged:
         problems.append(
             "The fit did not converge, so the model and its error bars are unreliable. Try a lower "
             "order, and check the delay and the hold."
         )
-    if chosen and n == HIGHEST_AUTOMATIC_ORDER:
+    if chosen and n == _HIGHEST_AUTOMATIC_ORDER:
         problems.append(
             f"The search for the order stopped at its limit of {n}. A delay or a nonlinearity "
             "often causes that: pass the delay, or the order that you want."
