@@ -51,6 +51,14 @@ def test_statistics_follow_the_papers_formulas_and_pairing_matters():
     assert_allclose(ordered.poles[0], [-1 - 2j, -1 + 2j, -0.9])
 
 
+def test_a_tie_in_the_pairing_is_not_left_to_rounding():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        found = np.sort([-5, -2, 0] + 0.3 * rng.standard_normal(3))
+        true = plants.third_order().poles + 1e-13 * rng.standard_normal(3)
+        assert_array_equal(experiments.paired(rng.permutation(found), true), found)
+
+
 def test_snr_definitions():
     power = np.mean(Setup().clean.y ** 2, axis=0)
     for noise, signal in {"own": power, "common": power.mean(), "unit": 1}.items():

@@ -3,10 +3,11 @@ import warnings
 import joblib
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_info
 
 from hdpbsid.study import montecarlo
+from hdpbsid.study.experiments import Setup, Study
 
 
 def test_each_trial_has_its_own_spawned_seed_whatever_the_workers():
@@ -72,7 +73,10 @@ def test_a_dask_cluster_gives_the_same_numbers():
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # its health port: any free one
     )
+    setups = [Setup(samples=500, n_max=60)]
     with cluster, distributed.Client(cluster), joblib.parallel_config(backend="dask"):
         there = montecarlo.run(trial, 12, seed=3, jobs=-1).values
+        (study,) = Study(4, jobs=-1).run(setups)
+    assert_allclose(study.poles, Study(4).run(setups)[0].poles, rtol=1e-8)
     assert there[:, 1].all()
     assert_array_equal(there[:, 0], montecarlo.run(lambda rng: rng.random(), 12, seed=3).values)

@@ -67,6 +67,8 @@ tuning](sensitivity.md), and [the limits of the method](#limits-of-the-method).
 - The **typical error** is the median over trials of the largest relative pole error. A failed
   trial counts as infinite.
 - Lists of four values run over 50, 20, 10 and 6 dB. Lists of eight follow the rows of Table 1.
+- The evidence is a figure, or the lesson that explains the claim. The measurements themselves are
+  in `_theory.py`, `_results.py` and `_limits.py` of `hdpbsid/study/`.
 - Statements about other work, novelty or future use are left out, as no experiment decides them.
 
 ## Ledger
@@ -90,6 +92,7 @@ def table_1(study: Study) -> str:
     cell = _table_1.cells(study, "hd_pbsid")[-1]
     true = study.setup(3).plant.poles[_table_1.POLES[cell.pole]]
     swapped = abs(cell.errors.mean() + true - true.conjugate())
+    _, smaller, larger = study.by_snr(3, "ct_pbsid")[6].bias
     return f"""\
 # Table 1, published and reproduced
 
@@ -105,6 +108,9 @@ digits.
 - A tail is heavy where the RMS error exceeds three times the median error. There a few trials set
   the bias and the STD, the intervals are too narrow, and the median is the figure to trust.
 - The Cramér–Rao bound is the least STD of any unbiased estimate, with A, B, C and D unknown.
+- In heavy noise the pair λ2,3 can split into two real poles, of which we report the larger. The
+  choice matters for Laguerre: at 6 dB its bias is {show(larger)} for that one and
+  {show(smaller)} for the other.
 - At 6 dB, comparing our Hermite estimates of -1 + j with its conjugate gives a bias of
   {show(swapped)}. Such a swap could explain the published {cell.published_bias}; we cannot tell.
 
@@ -143,6 +149,7 @@ each input: the windows (p, f) = {", ".join(map(str, _contest.WINDOWS))},
 with β = {beta} or with a = {pole}. The one with the least RMS error in
 {tuning} trials at 6 dB wins, which takes knowledge of the true plant. The winners then meet in
 {judging} trials on other seeds. n_max, γ and the spacing of the shifts stay as they were.
+The intervals below leave out the luck of that choice, so a narrow win could go the other way.
 
 The error is each trial's largest relative pole error on the third-order plant. Brackets after the
 ratio are a paired 95% bootstrap interval, and a method is better only if that excludes 1. The

@@ -13,7 +13,7 @@ from ..model import Model
 from ..record import Record
 from . import montecarlo, plants
 from ._claim import relative
-from .experiments import SEED, Setup, Study
+from .experiments import SEED, Setup, Study, paired
 
 PAPER = Setup()  # section 5.1
 ALPHA = hermite.scaling(10, PAPER.n_max)
@@ -105,7 +105,7 @@ def identify(record: Record, setup: Setup = PAPER) -> Model:
 
 def pole_errors(model: Model, plant: Model) -> Array:
     """Return estimated minus true poles, shape (n,)."""
-    return model.poles[plants.match_poles(model.poles, plant.poles)] - plant.poles
+    return paired(model.poles, plant.poles) - plant.poles
 
 
 def typical_error(study: Study, clean: Record, snr: float, setup: Setup = PAPER) -> float:

@@ -246,7 +246,7 @@ def state_equation(_: Study) -> Measurement:
     "3.5",
     "White noise has white Hermite coefficients.",
     needs="To order 100, their covariance is within 0.1 of a multiple of I, entry by entry",
-    lesson=2,
+    lesson=7,
 )
 def white(_: Study) -> Measurement:
     W = hermite.project(np.linspace(0, 10, 1001), np.eye(1001), 100)

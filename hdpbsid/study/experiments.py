@@ -143,7 +143,7 @@ class Outcome:
         poles = np.full((len(self.systems), n), np.nan, complex)
         for k in np.flatnonzero(~self.failed):
             found = np.sort_complex(np.linalg.eigvals(self.systems[k, :n, :n]))
-            poles[k] = found if self.pairing == "sorted" else found[plants.match_poles(found, true)]
+            poles[k] = found if self.pairing == "sorted" else paired(found, true)
         return poles
 
     @property
@@ -292,6 +292,15 @@ class Study:
     def _outcome(self, setup: Setup, rows: Array) -> Outcome:
         systems = rows[:, :-1].reshape(len(rows), -1, setup.order + 1)
         return Outcome(setup, systems, rows[:, -1], self._pairing)
+
+
+def paired(found: Array, true: Array) -> Array:
+    """Line `found` up with `true` in least squares.
+
+    Two real poles are equally far from either member of a complex pair. A nudge settles such
+    ties, which rounding would otherwise decide differently on each machine.
+    """
+    return found[plants.match_poles(found, true + 1e-6 * (1 + 1j) * np.arange(len(true)))]
 
 
 def _require_choice(name: str, value: Any) -> Any:

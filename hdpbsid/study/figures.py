@@ -292,19 +292,21 @@ def _cloud(ax: Axes, poles: Array, method: str) -> None:
 
 
 def _close_up(ax: Axes, clouds: dict[str, Array], pole: complex) -> None:
-    reach = 5 * max(np.nanmedian(np.abs(poles - pole)) for poles in clouds.values())
+    sizes = {method: np.nanmedian(np.abs(poles - pole)) for method, poles in clouds.items()}
+    reach = 5 * max(sizes.values())
     span = (pole.real - reach, pole.real + reach)
-    for method, poles in clouds.items():
+    for method in sorted(sizes, key=sizes.__getitem__, reverse=True):  # the tighter cloud on top
+        poles = clouds[method]
         if pole.imag:
             _cloud(ax, poles, method)
         else:
             ax.hist(poles.real, 40, range=span, color=COLORS[method], alpha=0.65)
     if pole.imag:
-        ax.plot(pole.real, pole.imag, **_TRUE)
+        ax.axhline(pole.imag, color=COLORS["truth"], linewidth=0.6, zorder=1.9)
         ax.set(ylim=(pole.imag - reach, pole.imag + reach), ylabel="imag. (rad/s)")
     else:
-        ax.axvline(pole.real, color=COLORS["truth"], linewidth=1)
         ax.set_ylabel("trials")
+    ax.axvline(pole.real, color=COLORS["truth"], linewidth=0.6, zorder=1.9)
     ax.set(xlim=span, title=f"near −{-pole.real:.0f}" + " + j" * bool(pole.imag))
     ax.locator_params(nbins=3)
     ax.ticklabel_format(useOffset=False)
