@@ -149,6 +149,7 @@ each input: the windows (p, f) = {", ".join(map(str, _contest.WINDOWS))},
 with β = {beta} or with a = {pole}. The one with the least RMS error in
 {tuning} trials at 6 dB wins, which takes knowledge of the true plant. The winners then meet in
 {judging} trials on other seeds. n_max, γ and the spacing of the shifts stay as they were.
+Both ranges were placed after a pilot run.
 The intervals below leave out the luck of that choice, so a narrow win could go the other way.
 
 The error is each trial's largest relative pole error on the third-order plant. Brackets after the
