@@ -4,9 +4,11 @@ import json
 import os
 import re
 import secrets
+import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import jupytext
 import nbformat
@@ -68,9 +70,11 @@ def server(course, tmp_path_factory):
 
         def address():
             assert lab.poll() is None, "JupyterLab exited"
-            # The page that opens a browser is written just after the server's description.
-            if any(home.glob("jpserver-*-open.html")):
-                return json.loads(next(home.glob("jpserver-*.json")).read_text())["url"]
+            # It describes itself in a file, and only then starts to listen.
+            with suppress(StopIteration, json.JSONDecodeError, ConnectionError):
+                described = json.loads(next(home.glob("jpserver-*.json")).read_text())
+                socket.create_connection(("127.0.0.1", described["port"])).close()
+                return described["url"]
 
         try:
             yield wait_for(address, "JupyterLab to start"), token
