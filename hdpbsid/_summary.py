@@ -59,5 +59,6 @@ def _pole_table(model: "Model") -> list[list[str]]:
             size = np.hypot(real, pole.imag)
             place = f"{real:.4g}" + (f" ± {pole.imag:.4g}j" if pole.imag else "")
             damping = f"{0 - real / size:.3g}" if size else "-"
-            rows.append([place, f"{std:.2g}", f"{size:.3g}", damping])
+            error = "undetermined" if std > 100 * np.abs(model.poles).max() else f"{std:.2g}"
+            rows.append([place, error, f"{size:.3g}", damping])
     return [row[:1] + row[2:] for row in rows] if np.isnan(model.pole_std).all() else rows

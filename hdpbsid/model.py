@@ -284,6 +284,7 @@ class Model:
         from .display.plots import plot_fit
 
         outputs, errors = _validation.respond(self, record, prediction)
+        outputs[np.isnan(errors) & ~np.isnan(record.y)] = np.nan  # the input there is unknown
         return plot_fit(self, record, outputs, _validation.percent(record, errors), axes)
 
     def _require_channels(self, record: Record, *, outputs: bool = True) -> None:

@@ -126,7 +126,7 @@ class Record:
             f"Record over {self.t[-1] - self.t[0]:.6g} time units, {self.hold} hold\n"
             f"  inputs:  {', '.join(self.input_names)} ({len(self.t):,} instants)\n"
             f"  outputs: {', '.join(self.output_names)} ({len(self.t_y):,} instants"
-            + (f", {missing:,} values missing)" if missing else ")")
+            + (f", {missing:,} missing)" if missing else ")")
         )
 
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy  # loads scipy.signal, which is slow to import, only when it is first used
 
 from .._checks import Array
 from .._timeline import Timeline
@@ -64,7 +64,7 @@ class Colour(NamedTuple):
         for i in range(e.shape[1] if self.terms else 0):
             polynomials = self.polynomials(i)
             for rows in _runs(line, i):
-                w[rows, i] = lfilter(*polynomials, e[rows, i])
+                w[rows, i] = scipy.signal.lfilter(*polynomials, e[rows, i])
         return w
 
     def past(self, line: Timeline, e: Array, channel: int) -> Callable[[slice], Array]:
@@ -76,7 +76,9 @@ class Colour(NamedTuple):
         own, position = np.concatenate(series), np.cumsum(line.seen[:, channel]) - 1
         means = np.empty((self.means, len(own)))
         for mean, pole in zip(means, _POLES, strict=False):
-            mean[:] = np.concatenate([lfilter([0, 1 - pole], [1, -pole], s) for s in series])
+            mean[:] = np.concatenate(
+                [scipy.signal.lfilter([0, 1 - pole], [1, -pole], s) for s in series]
+            )
         lags = np.arange(1, self.lags + 1)[:, None]
         return lambda rows: np.vstack(
             [means[:, position[rows]], own.take(position[rows] - lags, mode="clip")]
@@ -93,8 +95,9 @@ def _runs(line: Timeline, channel: int) -> Iterator[Array]:
 def choose(line: Timeline, e: Array, price: float, entry: float) -> Colour:
     """Return the filters that gain most after paying `price` for each weight, and `entry` once."""
     n_y, counts = e.shape[1], line.seen.sum(axis=0)
-    lags = int(min(_MAX_LAGS, counts.min() // (15 * len(line.durations))))
-    means = sum(counts.min() * (1 - pole) > 5 for pole in _POLES)
+    typical = counts.min() / len(line.durations)  # a filter's memory must be short beside a piece
+    lags = min(_MAX_LAGS, int(typical / 15))
+    means = sum(int(typical * (1 - pole) > 15) for pole in _POLES)
     widest = Colour(np.zeros((n_y, means + lags)), means)
     line = line.excerpt(_SAMPLES)
     e, counted = e[line.rows], widest.counted(line)
@@ -112,7 +115,9 @@ def choose(line: Timeline, e: Array, price: float, entry: float) -> Colour:
         factors = np.linalg.cholesky(np.array(grams)[:, kept[:, None], kept])
         leftover = np.cumsum(factors[:, -1, ::-1] ** 2, axis=1)[:, ::-1]
         gains = counted.sum(axis=0) @ np.log(leftover[:, :1] / leftover)
-        gains -= price * n_y * np.arange(len(kept))
+        # A mean pays double: fitting the plant drains the slowest errors, which it would mistake
+        # for an absence of noise.
+        gains -= price * n_y * (np.arange(len(kept)) + k)
         terms = k + int(np.argmax(gains[k:]))
         if terms and gains[terms] > highest:
             weights = np.linalg.solve(factors[:, :terms, :terms].mT, factors[:, -1, :terms, None])

@@ -28,22 +28,48 @@ def balance(system: System, slowest: float) -> tuple[System, Array]:
     return System(T @ A @ inverse, T @ B, C @ inverse, D, T @ L), T
 
 
+def decouple(system: System, slowest: float) -> tuple[System, Array]:
+    """Return the system in a basis where a fit is nearly linear, and the map T to that basis.
+
+    That is the real modal basis, in which each pole moves alone. Near a repeated pole it
+    degenerates, and the balanced basis serves instead.
+    """
+    system, T = balance(system, slowest)
+    poles, vectors = np.linalg.eig(system.A)
+    if np.linalg.cond(vectors) > 100:
+        return system, T
+    V = np.where(poles.imag >= 0, vectors.real, vectors.imag)
+    A, B, C, D, L = system
+    inverse = np.linalg.inv(V)
+    return System(inverse @ A @ V, inverse @ B, C @ V, D, inverse @ L), inverse @ T
+
+
 def chart(system: System, slowest: float, *, gain: bool, direct: bool) -> System:
     """Return one direction for each entry that is free once the state basis is pinned down.
 
     A change of basis moves n² combinations of entries without changing the model. Pivoted QR
     finds the n² entries that it moves most, relative to their natural size; those stay fixed.
     """
-    A, B, C, D, L = system
+    A, B, C, _, _ = system
     n = len(A)
     T = np.eye(n * n).reshape(-1, n, n)
     rate, size = np.abs(A.diagonal()) + slowest, np.linalg.norm(np.c_[B, C.T], axis=1) + 1e-30
     moves = ((T @ A - A @ T) / np.sqrt(np.outer(rate, rate)), T @ B / size[:, None], -C @ T / size)
     basis = np.linalg.qr(np.hstack([M.reshape(n * n, -1) for M in moves]).T)[0]
-    free = np.repeat([True, True, True, direct, gain], [M.size for M in system])
-    free[qr(basis.T, mode="r", pivoting=True)[1][: n * n]] = False
-    parts = np.hsplit(np.eye(len(free))[free], np.cumsum([M.size for M in system])[:-1])
-    return System(*(part.reshape(-1, *M.shape) for part, M in zip(parts, system, strict=True)))
+    pinned = qr(basis.T, mode="r", pivoting=True)[1][: n * n]
+    return directions(system, "ABC" + "D" * direct + "L" * gain, pinned)
+
+
+def directions(system: System, matrices: str, pinned: Array | None = None) -> System:
+    """Return one direction for each entry of the named `matrices`, less those `pinned`."""
+    sizes = [M.size for M in system]
+    free = np.repeat([name in matrices for name in System._fields], sizes)
+    if pinned is not None:
+        free[pinned] = False
+    parts = np.hsplit(np.eye(len(free))[free], np.cumsum(sizes)[:-1])
+    return System(
+        *(part.reshape(len(part), *M.shape) for part, M in zip(parts, system, strict=True))
+    )
 
 
 def over_a_step(A: Array, step: float) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from .._checks import Array
 from .._predictor import System
 from .._timeline import Timeline
 from .colour import Colour
-from .coordinates import balance, chart
+from .coordinates import chart, decouple, directions
 from .fit import Fit, errors, evaluate
 from .quadratic import Quadratic
 
@@ -22,14 +22,13 @@ def settle(system: System, line: Timeline) -> Fit:
     e = errors(fit, line)
     if not np.abs(e).max() < 1e12:
         return fit
-    nowhere = System(*(np.empty((0, *M.shape)) for M in system))
-    return evaluate(Quadratic(fit, line, e, nowhere).step(0.0)[0], line)[0]
+    return evaluate(Quadratic(fit, line, e, directions(system, "")).step(0.0)[0], line)[0]
 
 
 def linearise(fit: Fit, line: Timeline, e: Array) -> Quadratic:
-    """Move the fit to a balanced basis and build the quadratic model there."""
+    """Move the fit to a convenient basis and build the quadratic model there."""
     slowest = 1 / line.durations.max()
-    system, T = balance(fit.system, slowest)
+    system, T = decouple(fit.system, slowest)
     n = len(T)
     constants = np.hstack([fit.constants[:, :n] @ T.T, fit.constants[:, n:]])
     shared = fit.shared._replace(states=fit.shared.states @ T.T) if fit.shared else None
@@ -55,6 +54,16 @@ def minimise(
         for _ in range(20):
             trial, expected = model.step(damping, gain_damping)
             trial, trial_e = evaluate(trial, line)
+            if (
+                np.isfinite(trial.cost)
+                and expected > 1
+                and fit.cost - trial.cost < min(expected, count) / 4
+            ):
+                # In a narrow, curved valley a good step lands on the wall. Solving again for
+                # what enters linearly brings it down (variable projection).
+                linear = directions(trial.system, "BD" if fit.direct else "B")
+                solved = Quadratic(replace(trial, mixing=fit.mixing), line, trial_e, linear)
+                trial, trial_e = evaluate(solved.step(1e-13)[0], line)
             if trial.cost < fit.cost or expected < 1e-3:
                 break
             # The gain may run into its stability limit, which must not hold the plant back.

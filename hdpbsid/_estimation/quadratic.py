@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy  # loads scipy.signal, which is slow to import, only when it is first used
 
 from .._checks import Array
 from .._predictor import System, sensitivities
@@ -96,7 +96,9 @@ def _gram(fit: Fit, line: Timeline, e: Array, directions: System) -> tuple[Array
                 seen = line.seen[a:b, i]
                 if seen.any():
                     k = slice(None) if seen.all() else seen
-                    part[:, k, i], state[i] = lfilter(*polynomials, part[:, k, i], zi=state[i])
+                    part[:, k, i], state[i] = scipy.signal.lfilter(
+                        *polynomials, part[:, k, i], zi=state[i]
+                    )
                 weighted = (past(slice(a, b)) * keep[:, i])[..., None]
                 columns[i * terms : (i + 1) * terms] = weighted * mixing[i]
             if not keep.all():

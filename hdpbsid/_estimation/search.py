@@ -1,14 +1,17 @@
 """The second stage's choices: among starts, noise models and orders, by Schwarz's criterion."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
 import numpy as np
 
+from .._predictor import System
 from . import colour, diagnosis, likelihood
 from .colour import Colour
+from .coordinates import balance
 from .fit import FLOOR, Fit, SharedOffset, errors, evaluate
+from .modes import with_strongest_mode
 from .starts import Result, Starts
 from .units import Units
 
@@ -46,9 +49,10 @@ class Search:
     # The criterion
 
     def price(self, fit: Fit) -> float:
-        """Schwarz's penalty. Constants pay Akaike's lower one, as each sees only one piece."""
+        """Schwarz's penalty. For constants it falls to Akaike's as the pieces grow many."""
         entries = (fit.gain + bool(fit.colour.terms)) * self.entry(fit)
-        return self.penalty * fit.parameters + 2 * fit.free_constants + entries
+        each = 2 + (self.penalty - 2) / len(fit.constants)
+        return self.penalty * fit.parameters + each * fit.free_constants + entries
 
     def entry(self, fit: Fit) -> float:
         """What a noise model must gain before it counts.
@@ -88,7 +92,15 @@ class Search:
     def of_order(self, order: int, direct: bool, known: Result | None = None) -> Result | None:
         """Return the best fit of one order, trying further starts only while there is doubt."""
         best: Result | None = None
-        for start, proposal in chain([known] if known else [], self.starts.of_order(order, direct)):
+        starts = chain([known] if known else [], self.starts.of_order(order, direct))
+
+        def mended() -> Iterator[Result]:
+            for size in (2, 1, 2):
+                simulator = self.simulators.get((order, direct))
+                if best and simulator and order > size:
+                    yield self.with_new_mode(self.truncated(simulator, order - size), size), best[1]
+
+        for start, proposal in chain(islice(starts, 2), mended(), starts):
             rival = self.criterion(best[0]) if best else np.inf
             if best and start.gain == best[0].gain:
                 start = replace(start, colour=best[0].colour)
@@ -101,11 +113,30 @@ class Search:
                 break
         return best
 
+    def truncated(self, fit: Fit, order: int) -> Fit:
+        """Return a simulator's strongest states, refined."""
+        (A, B, C, D, L), n = balance(fit.system, 1 / self.line.durations.max())[0], order
+        smaller = replace(fit, system=System(A[:n, :n], B[:n], C[:, :n], D, L[:n]))
+        return self.minimise(self.as_simulator(smaller), iterations=_SKETCH)
+
+    def with_new_mode(self, fit: Fit, size: int) -> Fit:
+        """Return a simulator with `size` more states, placed where its errors suggest."""
+        if not np.isfinite(fit.cost):
+            return fit
+        system = with_strongest_mode(fit.system, self.line, errors(fit, self.line), size)
+        return self.as_simulator(replace(fit, system=system))
+
     def sketch(self, order: int, direct: bool, rival: Fit | None) -> Result | None:
         """Return a quick fit of one order, good enough to compare with the other orders."""
         beat, white = self.criterion(rival) if rival else np.inf, rival and rival.white
-        results = []
-        for start, proposal in islice(self.starts.of_order(order, direct), 2):
+        results: list[Result] = []
+
+        def grown() -> Iterator[Result]:
+            for size in (1, 2):
+                if results and (smaller := self.simulators.get((order - size, direct))):
+                    yield self.with_new_mode(smaller, size), results[0][1]
+
+        for start, proposal in chain(islice(self.starts.of_order(order, direct), 1), grown()):
             fit = self.minimise(start, beat if white else np.inf, _SKETCH)
             if not white or self.criterion(fit) < beat:
                 fit = self.with_colour(fit, beat, _SKETCH)
