@@ -295,12 +295,8 @@ class Study:
 
 
 def paired(found: Array, true: Array) -> Array:
-    """Line `found` up with `true` in least squares.
-
-    Two real poles are equally far from either member of a complex pair. A nudge settles such
-    ties, which rounding would otherwise decide differently on each machine.
-    """
-    return found[plants.match_poles(found, true + 1e-6 * (1 + 1j) * np.arange(len(true)))]
+    """Line `found` up with `true` in least squares."""
+    return found[plants.match_poles(found, true)]
 
 
 def _require_choice(name: str, value: Any) -> Any:

@@ -145,7 +145,10 @@ def match_poles(estimated: ArrayLike, true: ArrayLike) -> Array:
     ndarray of int, shape (n,)
         ``estimated[indices]`` lines up with `true`.
     """
-    distance = np.abs(np.subtract.outer(true, estimated)) ** 2
+    # Two real poles are equally far from either member of a complex pair. A nudge settles such
+    # ties, which rounding would otherwise decide differently on each machine.
+    nudge = 1e-7 * np.abs(true).max() * (1 + 1j) * np.arange(np.size(true))
+    distance = np.abs(np.subtract.outer(np.ravel(true) + nudge, estimated)) ** 2
     if distance.ndim != 2 or distance.shape[0] > distance.shape[1]:
-        raise ValueError("Give two 1-D arrays, with at least as many estimated poles as true ones.")
+        raise ValueError("Give 1-D arrays, with at least as many estimated poles as true ones.")
     return linear_sum_assignment(distance)[1]
