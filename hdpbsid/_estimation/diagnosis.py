@@ -10,6 +10,7 @@ from .._timeline import Timeline
 from .fit import FLOOR, Fit, errors
 from .subspace import View
 
+UNDETERMINED = 0.5  # a `weakest_state` past which the data do not support the order
 _LAGS = 6
 _FALSE_ALARM = 1e-4
 

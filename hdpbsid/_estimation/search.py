@@ -67,9 +67,20 @@ class Search:
         """What the search minimises."""
         return fit.cost + self.price(fit)
 
+    def across_orders(self, fit: Fit) -> float:
+        """The criterion, with a surcharge on the ways in which spare states fit a disturbance.
+
+        A mode that outlasts the record can pass for any slow wave, from its start state alone.
+        A true one gains far more than this.
+        """
+        poles = np.linalg.eigvals(fit.system.A)
+        lasting = np.count_nonzero(poles.real * self.line.durations.max() > -3)
+        undetermined = diagnosis.weakest_state(fit, self.line) > diagnosis.UNDETERMINED
+        return self.criterion(fit) + self.penalty * (4 * lasting + 10 * undetermined)
+
     def best_of(self, results: Iterable[Result | None]) -> Result | None:
-        """Return the result with the lowest criterion, if there is any."""
-        return min(filter(None, results), key=lambda r: self.criterion(r[0]), default=None)
+        """Return the best result of any order, if there is one."""
+        return min(filter(None, results), key=lambda r: self.across_orders(r[0]), default=None)
 
     def minimise(self, fit: Fit, rival: float = np.inf, iterations: int = _ITERATIONS) -> Fit:
         """Refine `fit`, giving up once its criterion cannot come down to `rival`."""

@@ -200,10 +200,10 @@ def _problems(search: Search, fit: Fit, record: Record, refined: bool, chosen: b
                 f"{(richness + 1) // 2} sinusoid(s), so the model holds only at those frequencies. "
                 "Use a richer input, such as a sweep or a random staircase."
             )
-    if not problems and diagnosis.weakest_state(fit, line) > 0.5:
+    if not problems and diagnosis.weakest_state(fit, line) > diagnosis.UNDETERMINED:
         problems.append(
-            f"The data do not determine all {n} states: there is too little excitation for this "
-            "order, or the plant has fewer. Lower the order, or use a richer or longer input."
+            f"The data do not determine a model of order {n}: there is too little excitation for "
+            "it, or the plant has fewer states. Lower the order, or use a richer or longer input."
         )
     if refined and search.too_simple:
         problems.append(
