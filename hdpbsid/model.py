@@ -10,6 +10,7 @@ from scipy.linalg import block_diag, eig
 from . import _checks, _summary, _validation
 from ._checks import Array
 from ._estimation.colour import Colour
+from ._estimation.diagnosis import response_changes
 from ._predictor import System, run
 from ._timeline import lay_out
 from ._validation import ResidualTest
@@ -124,9 +125,8 @@ class Model:
     def _response_spread(self, omega: ArrayLike) -> Array:
         """How the response moves with each independent error, shape (errors, M, n_y, n_u)."""
         s, resolvent = self._resolvent(omega)
-        dA, dB, dC, dD = (dM[:, None] for dM in self._spread[:4])
-        left, right = self.C @ resolvent, resolvent @ self.B
-        return (left @ (dA @ right + dB) + dC @ right + dD) * np.exp(-s * self.delay)
+        changes = response_changes(self._spread, self.C @ resolvent, resolvent @ self.B)
+        return changes * np.exp(-s * self.delay)
 
     def frequency_response(self, omega: ArrayLike) -> Array:
         """Evaluate ``(C (jωI - A)⁻¹ B + D) exp(-jω delay)``.

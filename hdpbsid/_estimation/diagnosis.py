@@ -1,18 +1,22 @@
 """What the data say about a fit: feedback, instability, and how well its states are determined."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import eig, qr
 from scipy.special import chdtrc, chdtri
 
 from .._checks import Array
+from .._predictor import System
 from .._timeline import Timeline
 from .fit import FLOOR, Fit, errors
 from .subspace import View
 
 UNDETERMINED = 0.5  # a `weakest_state` past which the data do not support the order
-_LAGS = 6
-_FALSE_ALARM = 1e-4
+_LAGS = 12
+_ROWS = 30_000
+_FALSE_ALARM = 1e-5
 
 
 def diverges(A: Array, line: Timeline) -> bool:
@@ -47,32 +51,56 @@ def weakest_state(fit: Fit, line: Timeline) -> float:
     return float(np.nan_to_num(relative, nan=np.inf).max())
 
 
+def responds(fit: Fit, line: Timeline) -> bool:
+    """Whether the response to some input stands four standard errors from zero anywhere."""
+    assert fit.spread is not None
+    s = 1j * np.geomspace(1 / line.durations.max(), 3, 40)[:, None, None]
+    A, B, C, D, _ = fit.system
+    resolvent = np.linalg.pinv(s * np.eye(len(A)) - A)
+    spread = response_changes(fit.spread, C @ resolvent, resolvent @ B)
+    return bool((np.abs(C @ resolvent @ B + D) > 4 * np.linalg.norm(spread, axis=0)).any())
+
+
+def response_changes(directions: System, left: Array, right: Array) -> Array:
+    """Differentiate C R B + D, given `left` = C R and `right` = R B for M resolvents R.
+
+    The result has shape (directions, M, n_y, n_u).
+    """
+    dA, dB, dC, dD = (dM[:, None] for dM in directions[:4])
+    return left @ (dA @ right + dB) + dC @ right + dD
+
+
 def input_richness(views: list[View], channel: int) -> int:
     """Return how many independent filtered copies an input has: two for each sinusoid in it."""
     ranks = [np.linalg.matrix_rank(view.rows[:, channel], rtol=0.03) for view in views]
     return int(max(ranks))
 
 
-def feedback(fit: Fit, line: Timeline) -> tuple[bool, float]:
-    """Test whether past innovations help to predict the input, which only feedback allows.
+class Reaction(NamedTuple):
+    """How the input answers the output."""
 
-    Also return how much the present output adds to the log likelihood of the input, in the
-    units of a cost.
-    """
-    measured = line.seen.any(axis=1)
+    suspected: bool  # past outputs help to predict it; a repeating input can mimic that
+    found: bool  # past innovations do, which only feedback allows; or the plant is unstable
+    same_instant: float  # what the present output adds to its log likelihood, as a cost
+
+
+def reaction(fit: Fit, line: Timeline) -> Reaction:
+    """Test for feedback by regressing the input on its own past and on more."""
+    unstable, measured = diverges(fit.system.A, line), line.seen.any(axis=1)
     e = fit.colour.whiten(line, errors(fit, line))
     u, y, e = line.u[measured], np.nan_to_num(line.y[measured]), e[measured]
-    lags = min(_LAGS, len(u) // (10 * (u.shape[1] + y.shape[1])))
-    piece = line.piece[measured]
+    channels, piece = u.shape[1] + y.shape[1], line.piece[measured]
+    lags = min(_LAGS, len(u) // (10 * channels))
     complete = sliding_window_view(line.seen[measured].all(axis=1), lags + 1).all(axis=1)
     rows = lags + np.flatnonzero((piece[lags:] == piece[: len(u) - lags]) & complete)
-    if lags < 1 or len(rows) < 5 * lags * (u.shape[1] + y.shape[1]):
-        return False, 0.0
-    stride = 1 + len(rows) // 50_000
-    rows = rows[::stride]
-
-    def past(signal: Array) -> Array:
-        return np.hstack([signal[rows - lag] for lag in range(1, lags + 1)])
+    if lags < 1 or len(rows) < 5 * lags * channels or e.std() < 10 * FLOOR:
+        return Reaction(unstable, unstable, 0.0)
+    share = min(1.0, _ROWS / len(rows))
+    if share < 1:  # a regular stride could miss every step of a staircase
+        rows = np.random.default_rng(0).choice(rows, _ROWS, replace=False)
+    past_u, past_y, past_e = (
+        np.hstack([f[rows - k] for k in range(1, lags + 1)]) for f in (u, y, e)
+    )
 
     def gain(known: Array, extra: Array) -> float:
         R = qr(np.hstack([np.ones((len(rows), 1)), known, extra, u[rows]]), mode="raw")[1]
@@ -82,10 +110,10 @@ def feedback(fit: Fit, line: Timeline) -> tuple[bool, float]:
         return len(rows) * float(without - with_extra)
 
     threshold = chdtri(lags * u.shape[1] * y.shape[1], _FALSE_ALARM)
-    reacts = e.std() > 10 * FLOOR and gain(past(u), past(e)) > threshold
-    if not reacts and not diverges(fit.system.A, line):
-        return False, 0.0
-    return True, stride * gain(np.hstack([past(u), past(y)]), y[rows])
+    found = bool(unstable or gain(past_u, past_e) > threshold)
+    suspected = found or (not fit.white and gain(past_u, past_y) > threshold)
+    same_instant = gain(np.hstack([past_u, past_y]), y[rows]) / share if suspected else 0.0
+    return Reaction(suspected, found, same_instant)
 
 
 def input_dependence(e: Array, u: Array, lags: int) -> tuple[Array, Array]:
@@ -102,16 +130,22 @@ def input_dependence(e: Array, u: Array, lags: int) -> tuple[Array, Array]:
         for block in np.array_split(rows, 1 + len(rows) // 10_000):
             products += e[block, i] @ past[block]
             gram += past[block].T @ past[block]
-        products /= max(np.linalg.norm(e[rows, i]), 1e-300)
+        products /= np.linalg.norm(e[rows, i]) + 1e-300
         cross[:, i, j] = products / np.sqrt(gram.diagonal().clip(1e-300))
         solution, _, rank, _ = np.linalg.lstsq(gram, products, rcond=1e-10)
-        p[i, j] = chdtrc(max(rank, 1), len(rows) * max(products @ solution, 0))
+        p[i, j] = chdtrc(max(rank, 1), len(rows) * abs(products @ solution))
     return cross, p
 
 
-def misses_dynamics(fit: Fit, line: Timeline) -> bool:
-    """Whether the whitened errors still depend on past inputs, as they would not if only noise."""
-    w = np.where(fit.colour.counted(line), fit.colour.whiten(line, errors(fit, line)), np.nan)
+def misses_dynamics(fit: Fit, line: Timeline, negligible: float = 0.01) -> bool:
+    """Whether the whitened errors still depend on past inputs, as they would not if only noise.
+
+    Errors below a `negligible` share of the output do not count, whatever their cause.
+    """
+    e = errors(fit, line)
+    if (e**2).sum() < negligible**2 * line.seen.sum():
+        return False
+    w = np.where(fit.colour.counted(line), fit.colour.whiten(line, e), np.nan)
     rows = line.seen.any(axis=1)
     p = input_dependence(w[rows], line.u[rows], min(20, rows.sum() // 5))[1]
     return bool(p.min() < _FALSE_ALARM)

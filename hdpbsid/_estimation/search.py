@@ -38,13 +38,33 @@ class Search:
         best = attempt(direct=True)
         if best is None:
             return None
-        self.feedback, same_instant = diagnosis.feedback(best[0], self.line)
-        # A controller that answers y within the same sample looks like a feedthrough D, and would
-        # bias the poles. So D must explain more than that reaction could.
-        if self.feedback and (strict := attempt(direct=False)):
-            if self.criterion(strict[0]) < self.criterion(best[0]) + same_instant:
-                best = strict
+        reaction = diagnosis.reaction(best[0], self.line)
+        self.feedback = reaction.found
+        if reaction.suspected and (strict := attempt(direct=False)):
+            loop = diagnosis.reaction(strict[0], self.line).found
+            lost = self.criterion(strict[0]) - self.criterion(best[0])
+            if lost < 0 or (
+                loop and lost < 2 * reaction.same_instant and self.is_as_sound(strict[0], best[0])
+            ):
+                best, self.feedback = strict, loop
         return self.with_shared_offset(self.kept_honest(best[0])), best[1]
+
+    def is_as_sound(self, strict: Fit, direct: Fit) -> bool:
+        """Whether a fit without feedthrough explains a closed loop as plainly as one with it.
+
+        A controller that answers y within the same sample looks like a feedthrough D, and biases
+        the poles. The likelihood cannot tell the two apart. But the impostor needs a contrived
+        model: one that misses dynamics, wastes a state, or has a long noise filter.
+        """
+
+        def faults(fit: Fit, other: Fit) -> int:
+            return (
+                diagnosis.misses_dynamics(fit, self.line, negligible=0)
+                + (diagnosis.weakest_state(fit, self.line) > 5 * diagnosis.UNDETERMINED)
+                + (fit.colour.terms > other.colour.terms + 3 or fit.order > other.order)
+            )
+
+        return faults(strict, direct) <= faults(direct, strict)
 
     # The criterion
 

@@ -104,6 +104,6 @@ def _warn_if_rank_deficient(steps: _pbsid.Steps) -> None:
     if any(np.linalg.matrix_rank(M, rtol=tolerance) < len(M) for M, tolerance in tests):
         warnings.warn(
             "The first regression is rank deficient, so this model may be far off. Noise-free "
-            "data, a repeated channel or a long past cause that. Try a shorter past, or use identify.",
+            "data, a repeated channel or a long past cause that: use identify instead.",
             stacklevel=3,
         )

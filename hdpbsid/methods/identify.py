@@ -205,11 +205,16 @@ def _problems(search: Search, fit: Fit, record: Record, refined: bool, chosen: b
             f"The data do not determine a model of order {n}: there is too little excitation for "
             "it, or the plant has fewer states. Lower the order, or use a richer or longer input."
         )
-    if refined and search.too_simple:
+    if refined and (search.too_simple or diagnosis.misses_dynamics(fit, line)):
         problems.append(
-            f"Order {n} leaves part of the response to the input unexplained. This is the model of "
-            "that order that simulates best, and its error bars are too narrow. Raise the order or "
-            "leave it out, and check the delay."
+            f"Order {n} leaves part of the response to the input unexplained, so the model is an "
+            "approximation and its error bars are too narrow. Raise the order or leave it out, and "
+            "check the delay."
+        )
+    if not problems and not diagnosis.responds(fit, line):
+        problems.append(
+            "The data do not determine any response to the input: the model describes only noise. "
+            "Check the channels and the delay, or excite the plant more strongly."
         )
     if refined and not fit.converged:
         problems.append(

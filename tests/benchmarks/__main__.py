@@ -1,0 +1,87 @@
+"""Compare `identify` with its targets and with other methods."""
+
+import argparse
+import json
+import re
+import sys
+import warnings
+from fnmatch import fnmatch
+from functools import partial
+from pathlib import Path
+
+from tqdm import tqdm
+
+from . import measured, report, simulated, speed
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def rows(options):
+    """Return a function for each row, by name. Timings come last."""
+    quick = options.quick
+    size = simulated.Size(*((4, 2) if quick else (200, 30)), options.jobs, pilot=1 if quick else 3)
+
+    def study(row):
+        return {name: row.run(name, size) for name in report.METHODS[: None if row.rivals else 1]}
+
+    found = {key: partial(study, row) for key, row in simulated.ROWS.items()}
+    if quick:
+        found = {key: run for key, run in found.items() if not re.search("_(50|10|6)$", key)}
+    found["feedback_reference"] = partial(simulated.feedback_reference, size)
+    found["table_1"] = partial(simulated.table_1, size)
+    if options.data:
+        found |= {key: partial(measured.held_out_fit, options.data, key) for key in measured.DAISY}
+        found["pendulum"] = partial(measured.pendulum, options.data)
+    samples, repeats = (20_000, 1) if quick else (100_000, 5)
+    found["speed_paper"] = partial(speed.paper_record, repeats)
+    found["speed_long"] = lambda: speed.long_record(samples, repeats) | {"samples": samples}
+    found["growth"] = partial(speed.growth, samples)
+    return found
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="make bench ARGS=", description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a few trials: a check, not a measure")
+    parser.add_argument("--data", type=Path, help="the folder of measured records")
+    parser.add_argument("--only", nargs="+", default=["*"], metavar="ROW", help="names or patterns")
+    parser.add_argument(
+        "--jobs", type=int, default=-1, help="worker processes (default: all cores)"
+    )
+    parser.add_argument(
+        "--docs", action="store_true", help="write the tables to docs/benchmarks.md"
+    )
+    options = parser.parse_args()
+    files = [entry[0] for entry in measured.DAISY.values()] + list(measured.PENDULUM)
+    if options.data and (absent := [f for f in files if not (options.data / f).is_file()]):
+        parser.error(f"{options.data} lacks {', '.join(absent)}; see docs/benchmarks.md")
+    if options.docs and options.quick:
+        parser.error("--quick runs too few trials for --docs")
+    every = rows(options)
+    chosen = [key for key in every if any(fnmatch(key, pattern) for pattern in options.only)]
+    if not chosen:
+        parser.error(f"no such row; the rows are {', '.join(every)}")
+
+    # Each row is kept as it finishes, so that --only can redo some and leave the rest.
+    store = ROOT / "build" / ("bench-quick" if options.quick else "bench")
+    store.mkdir(parents=True, exist_ok=True)
+    warnings.simplefilter("ignore")  # trials count their own
+    for key in (bar := tqdm(chosen)):
+        bar.set_description(key)
+        (store / f"{key}.json").write_text(json.dumps(every[key]()))
+    results = {path.stem: json.loads(path.read_text()) for path in store.glob("*.json")}
+    tables = report.markdown(results)
+    print(tables)
+    if not options.data:
+        print("\nThe measured records were not run: pass --data FOLDER.", file=sys.stderr)
+    if options.docs:
+        if absent := {*every, *measured.DAISY, "pendulum"} - set(results):
+            sys.exit(f"docs/benchmarks.md is unchanged: first run {', '.join(sorted(absent))}.")
+        page = ROOT / "docs" / "benchmarks.md"
+        before, _, after = page.read_text(encoding="utf-8").split("<!-- tables -->")
+        page.write_text(
+            f"{before}<!-- tables -->\n\n{tables}\n\n<!-- tables -->{after}", encoding="utf-8"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+"""The analytic derivatives of the likelihood, against finite differences."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from hdpbsid import Record
+from hdpbsid._estimation.colour import Colour
+from hdpbsid._estimation.coordinates import directions
+from hdpbsid._estimation.fit import Fit, SharedOffset, evaluate
+from hdpbsid._estimation.likelihood import linearise
+from hdpbsid._predictor import System, run, sensitivities
+from hdpbsid._timeline import lay_out
+
+
+def problem(hold, uneven, gain):
+    rng = np.random.default_rng(0)
+    records = []
+    for length in (2300, 200):  # the first is longer than one block
+        t = np.cumsum(rng.exponential(1, length)) if uneven else np.arange(length)
+        y = np.where(rng.random((length, 2)) < 0.1, np.nan, rng.standard_normal((length, 2)))
+        records.append(Record(t, rng.standard_normal((length, 2)), y, hold=hold))
+    A, B, C, D, L = (rng.standard_normal(s) for s in [(3, 3), (3, 2), (2, 3), (2, 2), (3, 2)])
+    system = System(0.2 * A - np.eye(3), B, C, D, 0.05 * gain * L)
+    return system, lay_out(records, 0.0), rng.standard_normal((2, 5))
+
+
+@pytest.mark.parametrize(
+    ("hold", "uneven", "gain"), [("zero", 0, 0), ("zero", 1, 1), ("linear", 0, 1), ("linear", 1, 0)]
+)
+def test_sensitivities(hold, uneven, gain):
+    system, line, constants = problem(hold, uneven, gain)
+    along = directions(system, "ABCDL")
+    J = np.concatenate([J for _, J in sensitivities(system, line, constants, along)], axis=1)
+    amounts = 1e-6 * np.random.default_rng(1).standard_normal(len(J))
+
+    def moved(sign):
+        changes = (np.tensordot(sign * amounts[:-5], dM, 1) for dM in along)
+        return run(System(*map(np.add, system, changes)), line, constants + sign * amounts[-5:])
+
+    assert_allclose(np.tensordot(amounts, J, 1), (moved(1) - moved(-1)) / 2, atol=1e-12)
+
+
+@pytest.mark.parametrize("share", [False, True])
+def test_a_small_step_lowers_the_cost_as_promised(share):
+    system, line, constants = problem("linear", 1, 1)
+    fit = Fit(
+        system, constants, Colour(np.array([[0.1, 0.2, -0.1], [-0.2, 0.3, 0.1]]), 1), gain=True
+    )
+    if share:
+        shared = SharedOffset(constants[:, :2], constants[:, 3:], constants[:, :3], np.ones(2))
+        fit = replace(fit, shared=shared, constants=shared.constants(system))
+    for _ in range(8):  # bring the constants to their optimum, holding all else
+        fit, e = evaluate(fit, line)
+        fit = linearise(fit, line, e).step(1e12)[0]
+    fit, e = evaluate(fit, line)
+    moved, promise = linearise(fit, line, e).step(1e4)
+    assert fit.cost - evaluate(moved, line)[0].cost == pytest.approx(promise, rel=0.02)
