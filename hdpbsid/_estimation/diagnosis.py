@@ -15,7 +15,7 @@ from .subspace import View
 
 UNDETERMINED = 0.5  # a `weakest_state` past which the data do not support the order
 _LAGS = 12
-_ROWS = 30_000
+_ROWS = 15_000  # enough to show a loop
 _FALSE_ALARM = 1e-5
 
 

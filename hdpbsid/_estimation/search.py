@@ -9,9 +9,10 @@ import numpy as np
 from .._predictor import System
 from . import colour, diagnosis, likelihood
 from .colour import Colour
-from .coordinates import balance
+from .coordinates import balance, directions
 from .fit import FLOOR, Fit, SharedOffset, errors, evaluate
 from .modes import with_strongest_mode
+from .quadratic import Quadratic
 from .starts import Result, Starts
 from .units import Units
 
@@ -228,7 +229,8 @@ class Search:
         best = min(fit, self.with_colour(simulator, self.criterion(fit)), key=self.criterion)
         predictor = replace(plain, gain=True)
         if not plain.gain:
-            quadratic = likelihood.linearise(predictor, self.line, errors(plain, self.line))
+            only_gain = directions(plain.system, "L")
+            quadratic = Quadratic(predictor, self.line, errors(plain, self.line), only_gain)
             if quadratic.step(1e-9)[1] < (self.price(predictor) - self.price(plain)) / 2:
                 return best
             predictor = self.minimise(predictor, self.criterion(plain))

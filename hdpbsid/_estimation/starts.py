@@ -100,12 +100,12 @@ class Starts:
         """Try the proposals on the samples, as simulators or with their `gain`; keep the best."""
         if len(self.line.t) > 2 * _GLANCE:
             # An excerpt weeds out most proposals of a long record, unless the input was idle in it.
-            # It cannot show slow dynamics, so the best slow proposals go through as well.
+            # It cannot show slow dynamics, so the best slow proposal goes through as well.
             part = self.line.excerpt(_GLANCE)
             if part.seen.sum(axis=0).min() > 100 and centre(part)[0].u.std(axis=0).min() > 0.3:
                 ranked = [proposal for _, proposal in self._try(proposals, part, gain, direct)]
-                slow = [p for p in ranked[2:] if p.view.beta * part.durations.max() < 30]
-                proposals = ranked[:2] + slow[:2]
+                slow = [p for p in ranked[1:] if p.view.beta * part.durations.max() < 30]
+                proposals = ranked[:1] + (slow or ranked[1:])[:1]
         return self._try(proposals, self.line, gain, direct)[:_OF_EACH_KIND]
 
     def _try(

@@ -93,7 +93,7 @@ def identify(
 
     # tqdm's own TQDM_DISABLE applies unless `disable` is passed.
     shown: dict[str, Any] = {"delay": _QUIET_SECONDS} if progress else {"disable": True}
-    bar = tqdm(desc="identify", unit=" passes", mininterval=1, leave=False, **shown)
+    bar = tqdm(desc="identify", unit=" passes", miniters=1, mininterval=1, leave=False, **shown)
     # The matrices are small, so threads only get in each other's way. A wild trial model may
     # overflow; it gets an infinite cost.
     with bar, threadpool_limits(1, "blas"), np.errstate(all="ignore"):

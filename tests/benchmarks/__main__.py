@@ -19,10 +19,11 @@ ROOT = Path(__file__).resolve().parents[2]
 def rows(options):
     """Return a function for each row, by name. Timings come last."""
     quick = options.quick
-    size = simulated.Size(*((4, 2) if quick else (200, 30)), options.jobs, pilot=1 if quick else 3)
+    size = simulated.Size(*((4, 2) if quick else (200, 20)), options.jobs, pilot=1 if quick else 3)
 
     def study(row):
-        return {name: row.run(name, size) for name in report.METHODS[: None if row.rivals else 1]}
+        names = [name for name in options.methods if row.rivals or name == "identify"]
+        return {name: row.run(name, size) for name in names}
 
     found = {key: partial(study, row) for key, row in simulated.ROWS.items()}
     if quick:
@@ -44,6 +45,13 @@ def main():
     parser.add_argument("--quick", action="store_true", help="a few trials: a check, not a measure")
     parser.add_argument("--data", type=Path, help="the folder of measured records")
     parser.add_argument("--only", nargs="+", default=["*"], metavar="ROW", help="names or patterns")
+    parser.add_argument(
+        "--methods",
+        nargs="+",
+        default=report.METHODS,
+        choices=report.METHODS,
+        help="those to run in the simulated rows",
+    )
     parser.add_argument(
         "--jobs", type=int, default=-1, help="worker processes (default: all cores)"
     )
@@ -67,8 +75,12 @@ def main():
     warnings.simplefilter("ignore")  # trials count their own
     for key in (bar := tqdm(chosen)):
         bar.set_description(key)
-        (store / f"{key}.json").write_text(json.dumps(every[key]()))
+        found, path = every[key](), store / f"{key}.json"
+        if key in simulated.ROWS and path.exists():
+            found = json.loads(path.read_text()) | found
+        path.write_text(json.dumps(found))
     results = {path.stem: json.loads(path.read_text()) for path in store.glob("*.json")}
+    results = {k: row for k, row in results.items() if k not in simulated.ROWS or "identify" in row}
     tables = report.markdown(results)
     print(tables)
     if not options.data:

@@ -59,6 +59,8 @@ class Row:
     summary: Callable  # of all trials, shape (trials, k)
     order_given: bool = True
     rivals: bool = True
+    # With a new plant in each trial, a rival keeps whichever setting came closest to the truth.
+    one_setting: bool = False
     strictly_proper: bool = False  # rivals that can be told so are told that D = 0
 
     def estimate(self, problem, name, setting):
@@ -99,10 +101,11 @@ class Row:
             partial(self.attempts, name, choices), trials, seed=SEED, jobs=size.jobs
         )
         values = np.nan_to_num(done.values, nan=np.inf, posinf=np.inf)
-        if self.order_given:  # each trial keeps the setting that came closest to the truth
+        if self.one_setting:
+            by_setting = [self.summary(values[:, k]) for k in range(len(choices))]
+            values = values[:, np.argmin(by_setting) if self.order_given else np.argmax(by_setting)]
+        else:
             values = values[np.arange(trials), values.max(axis=2).argmin(axis=1)]
-        else:  # that would hand a rival the order, so one setting serves all trials
-            values = values[:, values.clip(max=1).mean(axis=(0, 2)).argmin()]
         return {
             "value": float(self.summary(values)),
             "trials": trials,
@@ -120,7 +123,7 @@ def _percent_right(values):
 
 
 ROWS = {
-    f"{name}_{snr}": Row(partial(cases.paper, name, snr), ratios, worst_rms)
+    f"{name}_{snr}": Row(partial(cases.paper, name, snr), ratios, worst_rms, one_setting=True)
     for name in cases.PAPER
     for snr in (50, 20, 10, 6)
 }
@@ -138,7 +141,9 @@ for _case in (
     ROWS[_case.__name__] = Row(_case, relative, np.max)
 for _case in (cases.white_noise, cases.coloured_noise):
     ROWS[_case.__name__] = Row(_case, covered, _percent, rivals=False)
-ROWS["any_order"] = Row(cases.any_order, wrong_order, _percent_right, order_given=False)
+ROWS["any_order"] = Row(
+    cases.any_order, wrong_order, _percent_right, order_given=False, one_setting=True
+)
 LOOP_SAMPLES = (2000, 8000)
 for _n in LOOP_SAMPLES:
     ROWS[f"feedback_{_n}"] = Row(

@@ -63,15 +63,16 @@ def growth(samples):
     return found
 
 
-if __name__ == "__main__":
+def _peak_mebibytes():
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage would report the parent's peak
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**10
     import resource
 
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+if __name__ == "__main__":
     hdpbsid.identify(cases.long_record(1000, np.random.default_rng(0)).data, 4)  # imports
     data = cases.long_record(int(sys.argv[1]), np.random.default_rng(0)).data
-    seconds = _seconds(hdpbsid.identify, data, 4)
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    print(
-        json.dumps(
-            {"seconds": seconds, "MiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit}
-        )
-    )
+    print(json.dumps({"seconds": _seconds(hdpbsid.identify, data, 4), "MiB": _peak_mebibytes()}))
