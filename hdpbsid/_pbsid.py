@@ -113,10 +113,16 @@ def pick_order(singular_values: Array) -> int:
 
 
 def estimate_states(
-    U: Array, Y: Array, Z: Array, order: int | None, past: int, future: int
+    U: Array,
+    Y: Array,
+    Z: Array,
+    order: int | None,
+    past: int,
+    future: int,
+    first: list[Array] | None = None,
 ) -> Steps:
-    """Run the first regression, the SVD and the second regression."""
-    CK, D = regress(Y, Z, U)
+    """Run the first regression (unless `first` is its result), the SVD and the second."""
+    CK, D = first or regress(Y, Z, U)
     GK = observability_product(CK, past, future)
     _, s, Vt = np.linalg.svd(GK @ Z, full_matrices=False)
     n = pick_order(s) if order is None else order

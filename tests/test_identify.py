@@ -149,6 +149,21 @@ def test_unstable_plant_under_feedback_matches_a_fit_started_at_the_truth(seed):
     assert np.linalg.eigvals(model.A - model.K @ model.C).real.max() < 0
 
 
+def test_first_stage_is_not_biased_by_feedback():
+    problem = cases.feedback(8000, rng(2))
+    assert relative_error(problem, fitted(problem, refine=False)) < 0.1
+
+
+def test_a_true_feedthrough_survives_in_a_loop_that_answers_a_sample_late():
+    plant, generator = Model([[0, 1], [-4, -1]], [[0], [4]], [[1, 0]], [[0.5]]), rng()
+    b, a = signal.ss2tf(*signal.cont2discrete((plant.A, plant.B, plant.C, plant.D), 0.02)[:4])
+    reference, noise = staircase(generator, 3000, 1, [20])[:, 0], generator.normal(0, 0.05, 3000)
+    loop = np.r_[a, 0] + 0.8 * np.r_[0, b[0]]
+    y = signal.lfilter(b[0], loop, reference) + signal.lfilter(a, loop, noise)
+    model = identify(Record(even(3000), reference - 0.8 * np.r_[0, y[:-1]], y, hold="zero"), 2)
+    assert z_scores(plant, model).max() < 4 and model.D[0, 0] == pytest.approx(0.5, abs=0.01)
+
+
 def test_kalman_gain_approaches_the_riccati_solution():
     generator, step = rng(), 0.005
     plant, t = Model([[0, 1], [-9, -1.2]], [[0], [9]], [[1, 0]], [[0]]), even(30_000, step)

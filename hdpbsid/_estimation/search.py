@@ -1,7 +1,8 @@
 """The second stage's choices: among starts, noise models and orders, by Schwarz's criterion."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 
 import numpy as np
@@ -32,10 +33,18 @@ class Search:
 
     def run(self, order: int | None, highest: int) -> Result | None:
         """Return the best fit of `order`, or of any order up to `highest`."""
+        search = partial(self.of_order, order) if order else partial(self.of_any_order, highest)
+        best = self.minding_feedback(search)
+        return (self.with_shared_offset(self.kept_honest(best[0])), best[1]) if best else None
 
-        def attempt(direct: bool) -> Result | None:
-            return self.of_order(order, direct) if order else self.of_any_order(highest, direct)
+    def first_stage(self, order: int) -> Result | None:
+        """Return the best model of the first stage alone."""
+        predictor = self.minding_feedback(partial(self.starts.best, order, gain=True))
+        # In open loop, the best predictor may have spent its states on the noise.
+        return predictor if self.feedback else self.starts.best(order, direct=True, gain=False)
 
+    def minding_feedback(self, attempt: Callable[..., Result | None]) -> Result | None:
+        """Make an `attempt` with a feedthrough, and another without one if there may be a loop."""
         best = attempt(direct=True)
         if best is None:
             return None
@@ -48,7 +57,7 @@ class Search:
                 loop and lost < 2 * reaction.same_instant and self.is_as_sound(strict[0], best[0])
             ):
                 best, self.feedback = strict, loop
-        return self.with_shared_offset(self.kept_honest(best[0])), best[1]
+        return best
 
     def is_as_sound(self, strict: Fit, direct: Fit) -> bool:
         """Whether a fit without feedthrough explains a closed loop as plainly as one with it.

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +23,7 @@ _OF_EACH_KIND = 3
 _GLANCE = 10_000  # rows on which a long record's proposals are first compared
 
 
-@dataclass(frozen=True)
-class Proposal:
+class Proposal(NamedTuple):
     """A model from the first stage, and the choices that led to it."""
 
     matrices: tuple[Array, ...]  # A, B, C, D, K
@@ -53,24 +53,21 @@ class Starts:
 
     def of_order(self, order: int, direct: bool) -> Iterator[Result]:
         """Yield starts for the refinement, the most promising first, making each only on demand."""
-        proposals = self._proposals(order, order)
+        proposals = self._proposals(order, order, direct)
         yield from self._rank(proposals, False, direct)
         yield from self._rank(proposals, True, direct)
         # Strong noise dynamics can crowd a weak mode out, unless there are states to spare.
-        yield from self._rank(self._proposals(order, order + 2), False, direct)
+        yield from self._rank(self._proposals(order, order + 2, direct), False, direct)
 
-    def best(self, order: int, criterion: Callable[[Fit], float]) -> Result | None:
+    def best(self, order: int, direct: bool, gain: bool) -> Result | None:
         """Return the first stage's own answer, made again from every segment of the record."""
-        proposals = self._proposals(order, order)
-        ranked = self._rank(proposals, False, True) + self._rank(proposals, True, True)
-        if not ranked:
-            return None
-        fit, proposal = min(ranked, key=lambda result: criterion(result[0]))
-        view = self.signals.view(proposal.view.beta, proposal.view.depth, proposal.view.n_max, None)
-        again = self._propose(view, order, order, proposal.past) if view else []
-        return min([(fit, proposal), *self._rank(again, fit.gain, True)], key=lambda r: r[0].cost)
+        ranked = self._rank(self._proposals(order, order, direct), gain, direct)[:1]
+        for _, (_, _, seen, past, _) in ranked[:]:
+            if view := self.signals.view(seen.beta, seen.depth, seen.n_max, None):
+                ranked += self._rank(self._propose(view, order, order, past, direct), gain, direct)
+        return min(ranked, key=lambda result: result[0].cost, default=None)
 
-    def _proposals(self, order: int, size: int) -> list[Proposal]:
+    def _proposals(self, order: int, size: int, direct: bool) -> list[Proposal]:
         """Identify `size` states at each time scale, with a short past and with a long one."""
         shortest = max(ceil(size / self.line.y.shape[1]), self.future or 0)
         depth = self.past or max(shortest + 2, 6 * ceil((size + 4) / 6))
@@ -83,15 +80,17 @@ class Starts:
             longest = int(view.beta * view.length / 4)  # the shifts must die out within a segment
             pasts = {min(depth, max(past, shortest + 1)) for past in (size + 1, longest)}
             for past in [self.past] if self.past else sorted(pasts):
-                found += self._propose(view, order, size, past)
+                found += self._propose(view, order, size, past, direct)
         return found
 
-    def _propose(self, view: View, order: int, size: int, past: int) -> list[Proposal]:
+    def _propose(
+        self, view: View, order: int, size: int, past: int, direct: bool
+    ) -> list[Proposal]:
         """Return the `order` strongest of `size` states, or nothing if the algebra breaks down."""
         future, n = self.future or past, order
         with suppress(ValueError):
             if size <= future * self.line.y.shape[1]:
-                matrices, s = view.model(size, past, future)
+                matrices, s = view.model(size, past, future, direct)
                 A, B, C, D, K = balance(System(*matrices), 1 / self.line.durations.max())[0]
                 return [Proposal((A[:n, :n], B[:n], C[:, :n], D, K[:n]), s, view, past, future)]
         return []

@@ -38,16 +38,32 @@ class View:
     n_u: int
     lead: float  # how far the inputs were moved ahead
 
-    def model(self, order: int, past: int, future: int) -> tuple[laguerre.Matrices, Array]:
+    def model(
+        self, order: int, past: int, future: int, direct: bool
+    ) -> tuple[laguerre.Matrices, Array]:
         """Run PBSID with the shift in the part of a delay; return A, B, C, D, K and the SVD."""
         U, Y = self.rows[:, : self.n_u], self.rows[:, self.n_u :]
         Z, older = (np.concatenate(self.rows[past + k : k : -1]) for k in (0, 1))
-        steps = _pbsid.estimate_states(U[0], Y[0], Z, order, past, future)
+        first = None if direct else _without_feedthrough(U[0], Y[0], Z, past)
+        steps = _pbsid.estimate_states(U[0], Y[0], Z, order, past, future, first)
         X = _pbsid.regress(steps.X, Z)[0] @ older
         Ao, Bo, Ko = _pbsid.regress(steps.X, X, U[1], Y[1] - steps.C @ X - steps.D @ U[1])
         A, B, C, D, K = laguerre.from_domain(Ao, Bo, steps.C, steps.D, Ko, pole=self.beta)
         transition, integral = over_a_step(A, self.lead)
         return (A, transition @ B, C, D + C @ integral @ B, K), steps.singular_values
+
+
+def _without_feedthrough(U: Array, Y: Array, Z: Array, past: int) -> list[Array]:
+    """Solve the first regression in a way that feedback cannot bias.
+
+    In a loop the present input carries the present noise, so it is no valid regressor. Only the
+    past is regressed on; the present input's weight then follows from D = 0, which says that the
+    weights of the input sum to zero, since the shift is 1 at infinite frequency.
+    """
+    for_u, for_y = np.vsplit(_pbsid.regress(np.vstack([U, Y]), Z)[0], [len(U)])
+    sum_u, sum_y = (M.reshape(len(M), past, -1)[:, :, : len(U)].sum(1) for M in (for_u, for_y))
+    present = sum_y @ np.linalg.inv(sum_u - np.eye(len(U)))
+    return [for_y - present @ for_u, present]
 
 
 class Signals:

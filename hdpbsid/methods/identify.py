@@ -101,7 +101,7 @@ def identify(
         search = Search(starts, units)
         result = search.run(order, highest) if refine or not order else None
         if not refine and (chosen := result[0].order if result else order):
-            result = starts.best(chosen, search.criterion)
+            result = search.first_stage(chosen)
         if result is None:
             raise ValueError(
                 "No model explains these samples: the stretches between gaps are too short for "
