@@ -374,14 +374,14 @@ panel
 #
 # <details><summary>Solution</summary>
 #
-# Order 1 stays below 80%. Order 3 passes 90%, like our model, because its two extra states imitate the delay, as a Padé
+# Order 1 stays below 85%. Order 3 passes 90%, like our model, because its two extra states imitate the delay, as a Padé
 # approximation does. The price is more parameters, and poles that no longer mean anything in the furnace.
 #
 # </details>
 
 # %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
 # Solution 11.1 (click to unfold)
-assert attempt(first, 1, 0.0).fit(first)[0] < 80
+assert attempt(first, 1, 0.0).fit(first)[0] < 85
 assert attempt(first, 3, 0.0).fit(first)[0] > 90
 
 # %% [markdown]

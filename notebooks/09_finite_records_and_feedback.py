@@ -1,0 +1,454 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 9. Finite records and feedback
+#
+# **What happens when the plant is already moving, or is under control, and how do we repair it?**
+#
+# The paper's experiments start at rest, fade out, and run in open loop. Most records do none of
+# these. We break the method of [lesson 5](05_full_algorithm.ipynb) in two ways, find the cause of
+# each, and mend it. The repairs are ours, not the paper's. Together they make the first stage of
+# `identify`.
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy import signal
+
+import hdpbsid
+from hdpbsid import Model, Record, hermite, laguerre
+from hdpbsid.display import COLORS, Slider, explore, use_style
+from hdpbsid.study import plants
+
+use_style()
+
+# %% [markdown]
+# ## The first break: a moving start
+#
+# Take the second-order plant, with poles $-4$ and $-2$. Drive it with four sinusoids that never
+# fade, start it away from rest, and add very little noise.
+
+# %%
+plant = plants.second_order()
+t = np.linspace(0, 10, 4001)
+u = sum(np.cos(omega * t + omega**2) for omega in (0.7, 2.1, 4.3, 8.9))[:, None]
+x = Model(plant.A, plant.B, np.eye(2), [[0], [0]]).simulate(Record(t, u, t), x0=[2, -1])
+record = plants.add_noise(Record(t, u, x @ plant.C.T), snr=60, seed=0)
+
+broken = hdpbsid.hd_pbsid(record, 2, n_max=250, beta=3, gamma=20, past=4, future=4)
+
+
+def miss(poles, true):
+    """The largest relative error among the poles."""
+    return np.max(np.abs(poles[plants.match_poles(poles, true)] / true - 1))
+
+
+print(f"the worst pole is off by {miss(broken.poles, plant.poles):.0%}")
+assert miss(broken.poles, plant.poles) > 0.1
+
+# %% [markdown]
+# The noise is a thousandth of the signal, so it cannot be to blame. The equation that we fit is
+# wrong.
+#
+# ## The boundary terms
+#
+# [Lesson 2](02_derivative_matrix.ipynb) assumed that the signals live on the whole line. Ours are
+# known only from $t'_0$ to $t'_f$, in scaled time, so a coefficient is
+# $X_n = \int_{t'_0}^{t'_f} x\,h_n\,dt'$. Integrate the derivative by parts:
+#
+# $$
+# \int_{t'_0}^{t'_f} \frac{dx}{dt'}\,h_n\,dt'
+# = x(T)\,h_n(t'_f) - x(0)\,h_n(t'_0) - \int_{t'_0}^{t'_f} x\,\frac{dh_n}{dt'}\,dt' .
+# $$
+#
+# The left side is $\alpha(AX + BU)_n$, by the state equation. On the right,
+# $dh_n/dt' = \sqrt{n/2}\,h_{n-1} - \sqrt{(n+1)/2}\,h_{n+1}$ turns the last term, with its sign, into
+# $(X\mathcal{D})_n$. The top order is the exception: it needs $X_{n_{\max}+1}$, which we did not
+# keep. Write $\mathbf{h}(t')$ for the row of all the $h_n(t')$, and $\mathbf{top}$ for the row
+# $[0, \dots, 0, 1]$. Then, with $S = \mathcal{D}/\alpha$ for the derivative in the user's time,
+#
+# $$
+# XS = AX + BU + \frac{x(0)}{\alpha}\,\mathbf{h}(t'_0) - \frac{x(T)}{\alpha}\,\mathbf{h}(t'_f)
+# + c\,\mathbf{top} ,
+# $$
+#
+# where the column $c$ is a multiple of the missing coefficient. These are the **boundary terms**.
+# The first is the one that a Laplace transform has, $sX(s) - x(0)$.
+#
+# We also give the record only 80% of the effective support. [Lesson 3](03_support_and_scaling.ipynb)
+# showed that the basis has no bandwidth at its very edge, and these signals are lively to the end.
+
+# %%
+n_max, span = 199, (-1.25, 11.25)  # the 10 s record fills 80% of this span
+alpha = hermite.scaling(span[1] - span[0], n_max)
+S = hermite.derivative_matrix(n_max) / alpha
+X, U, Y = (hermite.project(t, f, n_max, span=span) for f in (x, u, record.y))
+h_start, h_end = hermite.functions(n_max, [-5 / alpha, 5 / alpha]).T
+
+without = (X @ S - plant.A @ X - plant.B @ U)[:, :-1]  # the top order is left out
+terms = ((np.outer(x[0], h_start) - np.outer(x[-1], h_end)) / alpha)[:, :-1]
+size = np.linalg.norm(plant.A @ X)
+print(f"left over without the terms: {np.linalg.norm(without) / size:.1f} times the size of A X")
+assert np.linalg.norm(without - terms) < 1e-4 * size
+print("left over with them: under 0.0001 times")
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws what is left of the state equation, order by order.
+fig, ax = plt.subplots()
+ax.semilogy(np.linalg.norm(without, axis=0), color=COLORS["hd_pbsid"], label="the paper's equation")
+ax.semilogy(
+    np.linalg.norm(without - terms, axis=0),
+    color=COLORS["first_stage"],
+    label="with the boundary terms",
+)
+ax.set(xlabel="order $n$", ylabel="size of what is left over")
+ax.legend()
+plt.show()
+
+# %% [markdown]
+# The missing terms were larger than $AX$ itself. They strike every order whose function reaches
+# the ends of the record. With them, only the error of integrating samples remains.
+#
+# We do not know $x(0)$, $x(T)$ or $c$, but we do know the three rows that they multiply. So they are
+# three more inputs, whose weights we do not care about. Before using that, we improve the filter.
+#
+# ## A better shift
+#
+# The paper stacks powers of $1/(s + \beta)$. They grow ever more alike, and
+# [lesson 4](04_stability_map.ipynb) found that the expansion converges only for poles in the disc
+# $\lvert\lambda + \beta\rvert < \beta$. We use the **all-pass** filter in their place, after one
+# low-pass filtering:
+#
+# $$
+# W = (S - \beta I)(S + \beta I)^{-1}, \qquad Z_k = Z\,(S + \beta I)^{-1}W^k .
+# $$
+#
+# Because $S$ is skew-symmetric, $W$ is orthogonal (exercise 9.2), so no copy shrinks. Solve the
+# definition for $S = \beta(I + W)(I - W)^{-1}$, put that in the state equation, and collect the
+# terms in $W$. The algebra is that of [lesson 6](06_laguerre_comparison.ipynb), and so is the
+# result: a discrete system in which $W$ plays the part of a delay,
+#
+# $$
+# \Xi_0 = A_o\Xi_1 + B_oU_1 + K_oE_1, \qquad Y_0 = C_o\Xi_0 + D_oU_0 + E_0 .
+# $$
+#
+# Here $\Xi$ is a new state, and $A_o = (A - \beta I)^{-1}(A + \beta I)$ and its companions are the
+# Laguerre-domain matrices for the pole $a = \beta$. Every stable pole now lands inside the unit
+# circle, so $\gamma$ has no job left.
+#
+# ## The first repair
+#
+# The boundary rows enter like inputs, so their filtered copies enter the regressions. We remove
+# from every signal its part along those copies, which is the same as fitting their weights and
+# throwing them away.
+
+# %%
+beta, past = 5, 4
+low_pass = np.linalg.inv(S + beta * np.eye(n_max + 1))
+W = (S - beta * np.eye(n_max + 1)) @ low_pass
+filters = [low_pass @ np.linalg.matrix_power(W, k) for k in range(past + 2)]
+
+boundary = np.array([h_start, h_end, np.eye(n_max + 1)[-1]])
+Q = np.linalg.qr(np.vstack([boundary @ F for F in filters[:-1]]).T)[0]
+remove = np.eye(n_max + 1) - Q @ Q.T  # takes out whatever the boundary terms could explain
+
+# %% [markdown]
+# The rest is the four moves of lesson 5, with copy $k$ standing for "$k$ steps ago".
+
+
+# %%
+def regress(target, *regressors):
+    theta = np.linalg.lstsq(np.vstack(regressors).T, target.T)[0].T
+    return np.hsplit(theta, np.cumsum([len(block) for block in regressors])[:-1])
+
+
+def repaired_poles(U, Y, remove):
+    Zk = [np.vstack([U, Y]) @ F @ remove for F in filters]
+    (U0, Y0), (U1, Y1) = np.vsplit(Zk[0], [1]), np.vsplit(Zk[1], [1])
+    stack, older = np.vstack(Zk[past:0:-1]), np.vstack(Zk[past + 1 : 1 : -1])
+    CK, Do = regress(Y0, stack, U0)  # move 1
+    GK = np.vstack([np.pad(CK, [(0, 0), (3 * i, 0)])[:, : 3 * past] for i in range(past)])  # move 2
+    to_state = np.linalg.svd(GK @ stack)[0][:, :2].T @ GK  # move 3
+    Xi0, Xi1 = to_state @ stack, to_state @ older
+    (Co,) = regress(Y0 - Do @ U0, Xi0)  # move 4
+    Ao, Bo, Ko = regress(Xi0, Xi1, U1, Y1 - Co @ Xi1 - Do @ U1)
+    return np.linalg.eigvals(laguerre.from_domain(Ao, Bo, Co, Do, Ko, pole=beta)[0])
+
+
+by_hand = repaired_poles(U, Y, remove)
+library = hdpbsid.identify(record, 2, refine=False, beta=beta, past=past, n_max=n_max)
+assert miss(by_hand, plant.poles) < 0.005 and miss(by_hand, library.poles) < 0.005
+print("poles:", np.sort(by_hand.real).round(2))
+
+# %% [markdown]
+# The poles are back, and they agree with the library's first stage, `identify(..., refine=False)`.
+# It removes one row more, the coefficients of a constant, which takes care of offsets.
+#
+# **Does the repair hold however hard the plant is kicked?** The slider scales the start state.
+
+# %%
+free = plant.simulate(Record(t, 0 * u, t), x0=[2, -1])  # the part of y that the start causes
+at_rest = Record(t, u, record.y - free)
+assert (
+    miss(
+        hdpbsid.hd_pbsid(at_rest, 2, n_max=250, beta=3, gamma=20, past=4, future=4).poles,
+        plant.poles,
+    )
+    > 0.01
+)
+kicked = hermite.project(t, record.y + 9 * free, n_max, span=span)
+assert miss(repaired_poles(U, kicked, remove), by_hand) < 0.001
+
+
+def draw_start(kick):
+    moved = Record(t, u, record.y + (kick - 1) * free)
+    paper = hdpbsid.hd_pbsid(moved, 2, n_max=250, beta=3, gamma=20, past=4, future=4).poles
+    ours = repaired_poles(U, hermite.project(t, moved.y, n_max, span=span), remove)
+    fig, (left, right) = plt.subplots(1, 2, layout="none")
+    fig.subplots_adjust(left=0.1, right=0.98, bottom=0.16, top=0.95, wspace=0.3)
+    left.plot(t[::10], moved.y[::10, 1], color=COLORS["data"])
+    left.set(xlabel="time (s)", ylabel="second output")
+    right.plot(
+        plant.poles.real, [0, 0], "o", color=COLORS["truth"], mfc="none", ms=10, label="truth"
+    )
+    right.plot(paper.real, paper.imag, "+", color=COLORS["hd_pbsid"], ms=9, label="hd_pbsid")
+    right.plot(ours.real, ours.imag, "x", color=COLORS["first_stage"], label="repaired")
+    right.set(xlabel="real part (1/s)", ylabel="imaginary part (rad/s)", xlim=(-6, 2), ylim=(-3, 3))
+    right.legend(loc="upper left")
+    return fig
+
+
+explore(draw_start, kick=Slider("start state, scaled by", [0, 0.1, 0.3, 1, 3, 10], start=1))
+
+# %% [markdown]
+# The repaired poles stay put. The paper's wander, and are off even with no kick, because
+# the record's other end is still cut in mid-motion.
+#
+# Since any stretch of a record now stands alone, a long one can be cut into **segments** of one
+# length. They share one basis, and their columns go side by side into the regressions, so the cost
+# grows only in proportion to the length. Gaps and separate experiments are the same thing.
+#
+# ## The second break: a closed loop
+#
+# An unstable plant can only be logged under control. Ours has poles $-2$ and $+1$. Every 10 ms a
+# controller measures $y$ and sets $u = r - 6y$, where the reference $r$ is a random staircase. The
+# sensor is noisy, and a random force pushes the plant. The reference stops early, so that the ends
+# are quiet and only the loop is on trial.
+
+# %%
+unstable = Model([[1, 1], [0, -2]], [[0], [1]], [[1, 0]], [[0]])
+F, G, *_ = signal.cont2discrete((unstable.A, unstable.B, unstable.C, unstable.D), 0.01)
+top, bottom = signal.ss2tf(F - 6 * G @ unstable.C, G, unstable.C, 0)  # the loop, sample by sample
+
+
+def closed_loop(noise, seed):
+    rng = np.random.default_rng(seed)
+    r = np.r_[np.repeat(4 * rng.standard_normal(48), 50), np.zeros(600)]
+    push, v = rng.standard_normal((2, len(r))) * [[10 * noise], [noise]]
+    y = signal.lfilter(top[0], bottom, r + push - 6 * v) + v
+    return Record(0.01 * np.arange(len(r)), r - 6 * y, y)
+
+
+def paper_poles(loop):
+    return hdpbsid.hd_pbsid(loop, 2, n_max=300, beta=3, gamma=20, past=5, future=5).poles
+
+
+for noise in (0.01, 0.1, 0.3):
+    rightmost = [paper_poles(closed_loop(noise, seed)).real.max() for seed in range(30)]
+    print(f"sensor noise {noise:4}: the unstable pole averages {np.mean(rightmost):.1f}")
+assert np.mean(rightmost) < 0.5
+
+# %% [markdown]
+# The pole at $+1$ drifts left as the noise grows. Averaging thirty records does not bring it back,
+# so this is a bias. It is a dangerous one, since the plant looks tamer than it is.
+#
+# Least squares is unbiased only if the regressors are uncorrelated with the noise. Two things
+# spoil that here.
+#
+# **The filter has no delay.** Lesson 5 showed that white noise $E$ is correlated with its own
+# filtered copy $E(S + \beta I)^{-1}$. The mean of their product is the trace of the filter. Each
+# eigenvalue $j\omega$ of $S$ adds $\beta/(\beta^2 + \omega^2)$ to it, and the eigenvalues are at best
+# $2\pi/T$ apart, so for a basis that spans a time $T$ the trace tends to
+# $\frac{T}{2\pi}\int \frac{\beta\,d\omega}{\beta^2 + \omega^2} = T/2$. It does not vanish however
+# many functions we take.
+#
+# Our new copies have that fault mostly mended already, because the target $Y_0$ is filtered too.
+# The mean product of $E_0$ and $E_k$ is proportional to
+# $\int \frac{1}{\beta^2 + \omega^2}\left(\frac{j\omega - \beta}{j\omega + \beta}\right)^k d\omega$.
+# With $\omega = \beta\cot(\phi/2)$ that is $\frac{1}{2\beta}\int_0^{2\pi} e^{jk\phi}\,d\phi$, which is
+# zero for every $k \ge 1$. A finite basis leaves out the highest frequencies, so a little remains.
+
+
+# %%
+def correlation(F1, F2):
+    """Between white noise filtered by F1 and the same noise filtered by F2."""
+    return np.sum(F1 * F2) / np.linalg.norm(F1) / np.linalg.norm(F2)
+
+
+print(f"trace of the paper's filter: {np.trace(low_pass):.1f}, against T/2 = {np.ptp(span) / 2}")
+print(f"noise against the paper's first copy: {correlation(np.eye(n_max + 1), low_pass):.2f}")
+print(f"copy 0 against copy 1, ours:          {abs(correlation(filters[0], filters[1])):.2f}")
+assert abs(correlation(filters[0], filters[1])) < correlation(np.eye(n_max + 1), low_pass) / 3
+
+# %% [markdown]
+# **The present input holds the present noise.** The controller copies the sensor's noise straight
+# into $u$. So $U_0$ is correlated with $E_0$, and move 1 regresses on it. Least squares then finds
+# an excellent predictor of $y$, namely $y \approx (r - u)/6$, and returns the controller turned
+# inside out where we wanted the plant.
+#
+# ## The second repair
+#
+# Regress only on the past $\mathcal{Z} = [Z_p; \dots; Z_1]$, which is uncorrelated with $E_0$, and do
+# so for the input too:
+#
+# $$
+# Y_0 \approx \Theta_y\mathcal{Z}, \qquad U_0 \approx \Theta_u\mathcal{Z} .
+# $$
+#
+# The plant obeys $Y_0 = C\mathcal{K}^p\mathcal{Z} + D_oU_0 + E_0$. Take the part of each side that
+# the past predicts, in which $E_0$ has no share:
+#
+# $$
+# C\mathcal{K}^p = \Theta_y - D_o\Theta_u .
+# $$
+#
+# Every $D_o$ gives a model that fits the loop, so the data cannot choose. One fact from physics
+# does: the plant cannot answer instantly, $D = 0$. At infinite frequency the all-pass equals 1, so
+# all the copies are alike, and $D = 0$ says that the weights of the input add up to zero. Writing
+# $\Sigma_y$ and $\Sigma_u$ for the sums of the input's weights in $\Theta_y$ and $\Theta_u$,
+#
+# $$
+# D_o + \Sigma_y - D_o\Sigma_u = 0, \qquad\text{so}\qquad D_o = \Sigma_y(\Sigma_u - I)^{-1} .
+# $$
+#
+# `identify` tests whether past outputs help to predict the input. If so it uses this form of move 1,
+# which exercise 9.4 builds. We expect its poles to scatter around the truth.
+
+# %%
+loops = [closed_loop(0.3, seed) for seed in range(8)]
+paper = np.array([paper_poles(loop) for loop in loops])
+ours = np.array([hdpbsid.identify(loop, 2, refine=False, progress=False).poles for loop in loops])
+assert np.allclose(ours.mean(axis=0), unstable.poles, atol=0.2)
+assert not np.allclose(paper.mean(axis=0), unstable.poles, atol=0.5)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws the poles found from the eight noisy loops.
+fig, ax = plt.subplots()
+ax.axvline(0, color=COLORS["data"], linewidth=0.8)
+ax.plot(unstable.poles.real, [0, 0], "o", color=COLORS["truth"], mfc="none", ms=12, label="truth")
+ax.plot(
+    paper.real.ravel(), paper.imag.ravel(), "+", color=COLORS["hd_pbsid"], ms=8, label="hd_pbsid"
+)
+ax.plot(
+    ours.real.ravel(),
+    ours.imag.ravel(),
+    "x",
+    color=COLORS["first_stage"],
+    label="first stage of identify",
+)
+ax.set(xlabel="real part (1/s)", ylabel="imaginary part (rad/s)")
+ax.legend(loc="upper left")
+plt.show()
+
+# %% [markdown]
+# They do, while the paper's method merges the two poles into a pair near the axis. What remains is
+# scatter, and the next lesson asks how small that can be made.
+#
+# ## What to remember
+#
+# - A finite record adds three known rows with unknown weights to the state equation. Projecting
+#   their filtered copies out of the regressions removes the start, the end and the truncation.
+# - With the boundary terms, segments, gaps and separate experiments are all one mechanism.
+# - The all-pass shift is orthogonal, suits every stable pole, and keeps white noise nearly white.
+# - Under feedback, regress only on the past, and let $D = 0$ settle what the data cannot.
+#
+# ## Exercises
+#
+# **Exercise 9.1: which repair did the work?** Call `repaired_poles` with the identity matrix for
+# `remove`. Is the all-pass shift enough by itself?
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# No. The error is more than ten times larger. The shift improves the conditioning, but only the
+# projection accounts for the missing terms.
+#
+# </details>
+
+# %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
+# Solution 9.1 (click to unfold)
+assert miss(repaired_poles(U, Y, np.eye(n_max + 1)), plant.poles) > 10 * miss(by_hand, plant.poles)
+
+# %% [markdown]
+# **Exercise 9.2: the shift is orthogonal.** Use $S^\top = -S$ to show that $W^\top W = I$. Then show
+# that $\lvert(\lambda + \beta)/(\lambda - \beta)\rvert < 1$ for every stable pole $\lambda$.
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# $W^\top = (\beta I - S)^{-1}(-S - \beta I) = (S - \beta I)^{-1}(S + \beta I)$, which is $W^{-1}$
+# because all these factors commute. A point of the left half-plane is nearer to $-\beta$ than to
+# $+\beta$, so $\lvert\lambda + \beta\rvert < \lvert\lambda - \beta\rvert$.
+#
+# </details>
+
+# %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
+# Solution 9.2 (click to unfold)
+assert np.allclose(W.T @ W, np.eye(n_max + 1))
+stable = np.array([-0.01 + 100j, -1000, -0.1])
+assert np.all(np.abs((stable + beta) / (stable - beta)) < 1)
+
+# %% [markdown]
+# **Exercise 9.3: an offset.** Add 5 to both outputs, as a sensor with a wrong zero would. Which row
+# must join the boundary rows? Extend `remove`, and check that the poles come back.
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# The offset adds a multiple of the coefficients of the constant 1 to $Y$, so that row's filtered
+# copies must go. One copy is enough. A constant's derivative is only boundary terms, so its further
+# copies lie among the rows that we remove already.
+#
+# </details>
+
+# %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
+# Solution 9.3 (click to unfold)
+constant = hermite.project(t, np.ones_like(t), n_max, span=span)
+wider = np.linalg.qr(np.c_[Q, (constant @ low_pass).T])[0]
+poles = repaired_poles(U, Y + 5 * constant, np.eye(n_max + 1) - wider @ wider.T)
+assert (
+    miss(poles, plant.poles)
+    < 0.005
+    < miss(repaired_poles(U, Y + 5 * constant, remove), plant.poles)
+)
+
+# %% [markdown]
+# **Exercise 9.4: move 1 for a loop.** Build $D_o = \Sigma_y(\Sigma_u - I)^{-1}$ for the open-loop
+# record of this lesson, where $D = 0$ holds too. Compare it with the true $D_o$, from
+# `laguerre.to_domain`.
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# Regress $Z_0$ on the stack. Each block of three columns starts with the input's weight, so
+# $\Sigma_u$ and $\Sigma_y$ are the sums of every third column.
+#
+# </details>
+
+# %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
+# Solution 9.4 (click to unfold)
+Zk = [np.vstack([U, Y]) @ F @ remove for F in filters]
+sums = regress(Zk[0], np.vstack(Zk[past:0:-1]))[0][:, ::3].sum(axis=1)
+true = laguerre.to_domain(plant.A, plant.B, plant.C, plant.D, plant.K, pole=beta)[3]
+assert np.allclose(sums[1:] / (sums[0] - 1), true[:, 0], rtol=0.05)
+
+# %% [markdown]
+# Next: [10. How accurate can it be?](10_accuracy.ipynb)

@@ -1,0 +1,422 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 10. How accurate can it be?
+#
+# **What is the smallest error that any method could have, and how do we reach it?**
+#
+# [Lesson 9](09_finite_records_and_feedback.ipynb) removed the biases, and scatter remains. Here we
+# compute the least scatter that the data allow, refine a model until it gets there, and read error
+# bars from the same calculation. This is the second stage of `identify`. It is ours and not the
+# paper's, though the statistics are classical.
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy import signal
+from scipy.optimize import least_squares
+
+import hdpbsid
+from hdpbsid import Model, Record
+from hdpbsid.display import COLORS, Slider, explore, use_style
+from hdpbsid.study import bounds, montecarlo, plants
+
+use_style()
+
+TRIALS = 30  # enough to see the picture; 500 gives steady digits, in a few minutes
+
+# %% [markdown]
+# ## The Cramér–Rao bound
+#
+# Collect the unknowns of a model in a vector $\theta$, and all $N$ output samples in a vector $y$.
+# Let $\hat y(\theta)$ be the model's simulated output. If the noise is white and Gaussian with
+# standard deviation $\sigma$, then $y = \hat y(\theta) + v$, and the probability density of the
+# samples is proportional to $e^{-V/2}$, where
+#
+# $$
+# V(\theta) = \lVert y - \hat y(\theta)\rVert^2/\sigma^2 .
+# $$
+#
+# As a function of $\theta$, that density is the **likelihood**. Near the truth, a change
+# $\delta\theta$ moves the output by $J\,\delta\theta$. The **Jacobian** $J$ has one column for each
+# unknown: the signal by which that unknown shows itself.
+#
+# An estimator turns noise into error, $\delta\theta = Mv$ for small noise, with some matrix $M$. It
+# is unbiased if it follows a true change, which means $MJ = I$. Least squares,
+# $M_0 = (J^\top J)^{-1}J^\top$, does so. Any other choice is $M_0 + R$ with $RJ = 0$. Then
+# $RM_0^\top = 0$, the cross terms vanish, and the covariance of the error is
+#
+# $$
+# \sigma^2MM^\top = \sigma^2(J^\top J)^{-1} + \sigma^2RR^\top \;\ge\; \sigma^2(J^\top J)^{-1} .
+# $$
+#
+# This is the **Cramér–Rao bound**, and $J^\top J/\sigma^2$ is the *information matrix*. We have shown
+# it for small noise. For Gaussian noise it holds for every unbiased estimator, linear or not.
+#
+# We try it on the second-order plant at 20 dB. The entries of $A$, $B$ and $C$ make poor unknowns,
+# since a change of state basis moves them and not the output. So we write each output as
+#
+# $$
+# \hat y = \left(\frac{r_1}{s - \lambda_1} + \frac{r_2}{s - \lambda_2} + d\right)u ,
+# $$
+#
+# with the two poles shared and the *residues* $r_1$, $r_2$ and the feedthrough $d$ its own. That is
+# eight unknowns. Each output is divided by its own $\sigma$.
+
+# %%
+plant = plants.second_order()
+clean = plants.clean_record(plant, 2001)
+sigma = np.sqrt(np.mean(clean.y**2, axis=0)) / 10  # 20 dB
+
+
+def output(theta):
+    poles, residues, d = theta[:2], theta[2:6].reshape(2, 2), theta[6:, None]
+    return (Model(np.diag(poles), [[1], [1]], residues, d).simulate(clean) / sigma).ravel()
+
+
+def jacobian(theta):
+    return np.array([output(theta + e) - output(theta - e) for e in 1e-5 * np.eye(8)]).T / 2e-5
+
+
+truth = np.array([-4, -2, 3.5, 1, 0, 2, 0, 0])
+assert np.allclose(output(truth), (clean.y / sigma).ravel(), atol=0.1)  # in units of σ
+
+J = jacobian(truth)
+bound = np.sqrt(np.linalg.inv(J.T @ J).diagonal()[:2])
+assert np.allclose(bound, bounds.pole_bound(plant, clean, sigma), rtol=1e-3)
+print(
+    f"no unbiased method can beat {bound[0]:.3f} on the pole -4, or {bound[1]:.3f} on the pole -2"
+)
+
+# %% [markdown]
+# The bound needs no estimator and no noise, only the plant and the experiment. So it can judge an
+# experiment before we run it.
+#
+# **Where should a sweep spend its time?** The slider sets its top frequency. The noise stays the
+# same size.
+
+# %%
+tops = [0.5, 1, 2, 4, 8, 16]
+sweeps = {top: Record(clean.t, np.sin(np.pi * top / 10 * clean.t**2), clean.y) for top in tops}
+floors = np.array([bounds.pole_bound(plant, sweeps[top], sigma) for top in tops])
+assert tops[floors[:, 0].argmin()] == 2 and floors[tops.index(8), 0] > 1.4 * floors[:, 0].min()
+
+
+def draw_sweep(top):
+    fig, (left, right) = plt.subplots(1, 2, layout="none")
+    fig.subplots_adjust(left=0.1, right=0.98, bottom=0.16, top=0.95, wspace=0.3)
+    left.plot(clean.t, plant.simulate(sweeps[top])[:, 0], color=COLORS["truth"], linewidth=0.8)
+    left.set(xlabel="time (s)", ylabel="first output", ylim=(-1.5, 1.5))
+    right.plot(floors, "o-", label=["pole −4", "pole −2"])
+    right.axvline(tops.index(top), color=COLORS["data"])
+    right.set_xticks(range(len(tops)), tops)
+    right.set(xlabel="top frequency (Hz)", ylabel="bound (1/s)", ylim=(0, None))
+    right.legend(loc="upper center")
+    return fig
+
+
+explore(draw_sweep, top=Slider("top frequency (Hz)", tops, start=8))
+
+# %% [markdown]
+# The paper's 8 Hz sweep soon leaves this slow plant behind, and its last seconds say little. One that
+# ends at 2 Hz, a few times past the poles at 0.3 and 0.6 Hz, does better. One that ends too soon never
+# shows the faster pole.
+#
+# ## Refinement
+#
+# The derivation also names the estimator that reaches the bound: least squares on the samples, which
+# is **maximum likelihood**. Since $\hat y$ is not linear in $\theta$, we linearise, solve, and repeat.
+# That is the Gauss–Newton method:
+#
+# $$
+# \theta \leftarrow \theta + (J^\top J)^{-1}J^\top\big(y - \hat y(\theta)\big) .
+# $$
+#
+# It goes downhill to the nearest minimum, so it needs a good start. That is the job of a subspace
+# method, which needs none. We start from the paper's model.
+
+# %%
+record = plants.add_noise(clean, 20, seed=0)
+samples = (record.y / sigma).ravel()
+start = hdpbsid.hd_pbsid(record, 2, n_max=250, beta=3, gamma=20, past=10, future=10)
+
+poles, vectors = np.linalg.eig(start.A)
+residues = start.C @ vectors * np.linalg.solve(vectors, start.B).T
+theta = np.r_[np.sort(poles), residues[:, poles.argsort()].ravel(), start.D[:, 0]]
+
+for step in range(4):
+    error = samples - output(theta)
+    print(f"step {step}: V = {error @ error:.0f}, poles {theta[0]:.3f} and {theta[1]:.3f}")
+    theta = theta + np.linalg.lstsq(jacobian(theta), error)[0]
+
+# %% [markdown]
+# A step or two suffice. $V$ settles near the number of samples, 4,002, as it should when only noise
+# of size one is left.
+#
+# `identify` does the same, with these differences:
+#
+# - Its derivatives are exact. Differentiating $\dot x = Ax + Bu$ by an unknown gives
+#   $\dot{\delta x} = A\,\delta x + (\delta A\,x + \delta B\,u)$: the same plant under another input.
+# - It damps a step that would go uphill, and tries other starts if the result leaves doubt.
+# - It estimates $\sigma$, the start state and the offsets. More unknowns raise the bound a little.
+# - If the errors are not white, it fits a noise model and minimises the errors of *prediction*.
+#
+# So it should land near our answer, and its standard errors should be near that slightly higher
+# bound.
+
+# %%
+model = hdpbsid.identify(record, 2)
+higher = bounds.pole_bound(plant, clean, sigma, start=True)
+assert np.all(np.abs(model.poles - theta[:2]) < bound)
+assert np.allclose(model.pole_std, higher, rtol=0.25)
+print(f"bound with the start state and offsets unknown: {higher[0]:.3f} and {higher[1]:.3f}")
+model
+
+# %% [markdown]
+# ## Who reaches the bound?
+#
+# One record proves nothing, so we repeat the experiment with fresh noise, and divide each
+# root-mean-square (RMS) error by the bound. The first stage has its time scale fixed here, only to
+# save time.
+
+
+# %%
+def trial(rng):
+    noisy = plants.add_noise(clean, 20, rng)
+    paper = hdpbsid.hd_pbsid(noisy, 2, n_max=250, beta=3, gamma=20, past=10, future=10)
+    first, refined = (hdpbsid.identify(noisy, 2, beta=10, refine=r) for r in (False, True))
+    return [paper.poles, first.poles, refined.poles, refined.pole_std]
+
+
+results = montecarlo.run(trial, TRIALS, seed=1).values
+errors, stated = results[:, :3] - plant.poles, results[:, 3].real
+ratios = np.sqrt(np.mean(np.abs(errors) ** 2, axis=0)) / higher
+for name, ratio in zip(["hd_pbsid", "first stage", "identify"], ratios, strict=True):
+    print(f"{name:12} RMS error over the bound: {ratio[0]:.1f} and {ratio[1]:.1f}")
+assert ratios[2].max() < 1.35 and ratios[0].max() > 2
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws each trial's error in the pole at -2, and the intervals that identify stated.
+fig, (left, right) = plt.subplots(1, 2, width_ratios=[2, 3])
+for k, name in enumerate(["hd_pbsid", "first_stage", "identify"]):
+    left.plot(k + np.linspace(-0.2, 0.2, TRIALS), errors[:, k, 1].real, ".", color=COLORS[name])
+left.axhspan(
+    -1.96 * higher[1], 1.96 * higher[1], color=COLORS["data"], alpha=0.3, lw=0, label="±1.96 bounds"
+)
+left.set_xticks(range(3), ["hd_pbsid", "first stage", "identify"])
+left.set(ylabel="error in the pole (1/s)")
+left.legend()
+right.errorbar(
+    range(TRIALS),
+    results[:, 2, 1].real,
+    1.96 * stated[:, 1],
+    fmt=".",
+    color=COLORS["identify"],
+    label="identify, 95% interval",
+)
+right.axhline(-2, color=COLORS["truth"], label="truth")
+right.set(xlabel="trial", ylabel="pole (1/s)")
+right.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+plt.show()
+
+# %% [markdown]
+# The refined estimate sits at the bound. With so few trials an RMS error is itself uncertain by
+# about an eighth, so a ratio a little below 1 is luck.
+#
+# ## Error bars
+#
+# On real data the truth is unknown, so we evaluate $\sigma^2(J^\top J)^{-1}$ at the estimate. That is
+# `model.pole_std`. An interval of 1.96 standard errors each way should hold the truth 95% of the
+# time, as on the right above.
+
+# %%
+covered = np.abs(errors[:, 2]) < 1.96 * stated
+print(f"{covered.sum()} of {covered.size} intervals hold the truth")
+assert covered.mean() > 0.85
+
+# %% [markdown]
+# The same covariance gives a band around any function of the model. Here it is for the frequency
+# response, on a noisier record so that the band can be seen.
+
+# %%
+omega = np.geomspace(0.1, 300, 200)
+rough = hdpbsid.identify(plants.add_noise(clean, 10, seed=0), 2)
+fig, axes = plt.subplots(2, 2, figsize=(8, 4.4), sharex=True)
+plant.plot_bode(omega, axes)
+rough.plot_bode(omega, axes)
+plt.setp(axes[1], xlabel="frequency (rad/s)")
+plt.show()
+
+# %% [markdown]
+# The band is thin where the sweep put its energy and the plant responds. It opens above the sweep's
+# last frequency, 50 rad/s, where the model is only extrapolating.
+#
+# Error bars rest on the model of the noise. If the noise is *coloured*, that is, correlated from
+# sample to sample, then $N$ samples carry less information than $N$ independent ones, and the formula
+# above is too hopeful. `identify` looks for colour and allows for it; exercise 10.3 shows how much
+# that matters. No error bar covers a wrong order or a nonlinear plant.
+#
+# ## Uneven samples
+#
+# Nothing above needs even samples, since the model can be simulated exactly from any instant to the
+# next. The usual alternative is to interpolate onto an even grid and fit a discrete model. Does it
+# matter?
+#
+# We log a resonant plant at random instants, ten a second on average, while its input steps at each
+# of them. To be fair to the alternative, we give it the best discrete fit that there is, least
+# squares on the simulated output, started at the true plant.
+
+# %%
+resonant = Model([[0, 1], [-64, -3.2]], [[0], [64]], [[1, 0]], [[0]])  # poles near -1.6 ± 7.8j
+
+
+def resampled_poles(uneven, step):
+    grid = np.arange(0, uneven.t[-1], step)
+    u = uneven.u[uneven.t.searchsorted(grid + step / 2) - 1, 0]  # the level held mid-step
+    y = np.interp(grid, uneven.t, uneven.y[:, 0])
+    b, a = signal.ss2tf(*signal.cont2discrete((resonant.A, resonant.B, resonant.C, 0), step)[:4])
+    fit = least_squares(
+        lambda q: y - signal.lfilter(q[:3], [1, *q[3:]], u), [*b[0], *a[1:]], method="lm"
+    )
+    return np.sort_complex(np.log(np.roots([1, *fit.x[3:]]).astype(complex)) / step)
+
+
+def uneven_trial(rng):
+    t = np.r_[0, np.cumsum(rng.exponential(0.1, 600))]
+    u = rng.standard_normal(len(t))
+    y = resonant.simulate(Record(t, u, t, hold="zero"))
+    uneven = plants.add_noise(Record(t, u, y, hold="zero"), 30, rng)
+    direct = hdpbsid.identify(uneven, 2).poles
+    return [direct[1], resampled_poles(uneven, 0.1)[1], resampled_poles(uneven, 0.02)[1]]
+
+
+found = montecarlo.run(uneven_trial, TRIALS // 2, seed=2).values
+rms = np.sqrt(np.mean(np.abs(found - resonant.poles[1]) ** 2, axis=0))
+names = ["identify", "resampled at 0.1 s", "resampled at 0.02 s"]
+for name, value in zip(names, rms, strict=True):
+    print(f"{name:20} RMS error {value:.3f} rad/s")
+assert rms[0] < rms[1:].min() / 5
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws the upper pole of each trial.
+fig, ax = plt.subplots()
+for poles, name, marker in zip(found.T, names, "x^v", strict=True):
+    colour = COLORS["identify" if name == "identify" else "other"]
+    ax.plot(poles.real, poles.imag, marker, color=colour, mfc="none", label=name)
+ax.plot(
+    resonant.poles[1].real,
+    resonant.poles[1].imag,
+    "o",
+    color=COLORS["truth"],
+    mfc="none",
+    ms=14,
+    label="truth",
+)
+ax.set(xlabel="real part (1/s)", ylabel="imaginary part (rad/s)")
+fig.legend(loc="outside right upper")
+plt.show()
+
+# %% [markdown]
+# Interpolation invents samples. Across a long interval it draws a straight line through what was an
+# oscillation, and the fit takes that for the plant's doing. A finer grid helps little, since it
+# only samples the same wrong line more often.
+#
+# ## What to remember
+#
+# - The covariance of an unbiased estimate is at least $\sigma^2(J^\top J)^{-1}$. It depends on the
+#   plant and the experiment, and on no method.
+# - Maximum likelihood reaches it, given a start near enough. A subspace method supplies the start.
+# - The same matrix, taken at the estimate, gives the error bars. They are as good as the noise model.
+# - Fit uneven samples where they are. Resampling adds an error that less noise does not remove.
+#
+# ## Exercises
+#
+# **Exercise 10.1: four times the samples.** Predict the bound for 8,001 samples of the same 10 s,
+# with the same noise on each. Check it with `bounds.pole_bound`.
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# $J$ has four times the rows, so $J^\top J$ is four times as large and the bound halves.
+#
+# </details>
+
+# %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
+# Solution 10.1 (click to unfold)
+assert np.allclose(
+    bounds.pole_bound(plant, plants.clean_record(plant, 8001), sigma), bound / 2, rtol=0.01
+)
+
+# %% [markdown]
+# **Exercise 10.2: a bound by hand.** A decay $y = e^{\lambda t}$, with $\lambda < 0$ the only unknown,
+# is sampled every $\Delta$ for a long time, with noise $\sigma$. Show that the variance of $\lambda$
+# is at least about $4\lvert\lambda\rvert^3\sigma^2\Delta$. At which instant is a sample worth most?
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# The one column of $J$ is $te^{\lambda t}$. So
+# $J^\top J \approx \frac{1}{\Delta}\int_0^\infty t^2e^{2\lambda t}\,dt = 1/(4\lvert\lambda\rvert^3\Delta)$.
+# The column peaks at $t = 1/\lvert\lambda\rvert$, one time constant after the start.
+#
+# </details>
+
+# %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
+# Solution 10.2 (click to unfold)
+instants = np.arange(0, 20, 0.01)
+column = instants * np.exp(-2 * instants)
+assert np.isclose(1 / (column @ column), 4 * 2**3 * 0.01, rtol=1e-3)
+assert np.isclose(instants[column.argmax()], 0.5)
+
+# %% [markdown]
+# **Exercise 10.3: coloured noise.** Make noise of the same size as before, but with each sample
+# keeping 0.9 of the last: `signal.lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], white, axis=0)`. What
+# does `settings["noise"]` say, and how much do the standard errors grow?
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# It says that the noise is coloured. At the plant's low frequencies this noise has
+# $(1 + 0.9)/(1 - 0.9) = 19$ times the power of white noise of the same size, so the errors grow by up
+# to $\sqrt{19} \approx 4.4$. A fit that assumed white noise would report no growth at all.
+#
+# </details>
+
+# %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
+# Solution 10.3 (click to unfold)
+white = sigma * np.random.default_rng(3).standard_normal(clean.y.shape)
+noise = signal.lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], white, axis=0)
+tinted = hdpbsid.identify(Record(clean.t, clean.u, clean.y + noise), 2, progress=False)
+assert tinted.settings["noise"] == "coloured"
+assert 2.5 < np.sqrt(np.prod(tinted.pole_std / higher)) < 6
+
+# %% [markdown]
+# **Exercise 10.4: the value of knowing.** Suppose that physics tells you $d = 0$, and that the second
+# output does not see the pole at $-4$. Drop those three columns of `J` and compute the bound again.
+# Can knowledge ever raise it?
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# Never. A pole is measured by the part of its column that the other columns cannot imitate, and fewer
+# columns imitate less. Here the bound on the pole at $-2$ falls by more than half, since the second
+# output now shows that pole alone.
+#
+# </details>
+
+# %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
+# Solution 10.4 (click to unfold)
+fewer = np.delete(J, [4, 6, 7], axis=1)
+lower = np.sqrt(np.linalg.inv(fewer.T @ fewer).diagonal()[:2])
+assert np.all(lower < bound) and lower[1] < bound[1] / 2
+
+# %% [markdown]
+# Next: [11. Measured data](11_measured_data.ipynb).
