@@ -87,7 +87,7 @@ def lay_out(records: Sequence[Record], delay: float, *, before: Array | None = N
     """
     pieces = []
     for record in records:
-        bounds = _gaps(record) if before is None else np.empty(0)
+        bounds = _cuts(record) if before is None else np.empty(0)
         parts = (
             np.split(np.arange(len(t)), t.searchsorted(bounds)) for t in (record.t, record.t_y)
         )
@@ -112,6 +112,12 @@ def long_intervals(t: Array) -> Array:
     return step > np.maximum(4.5 * local, max(4.5 * median, median + 12 * (upper - median)))
 
 
+def _cuts(record: Record) -> Array:
+    """The instants at which new pieces start, each piece with an input sample of its own."""
+    cuts = np.union1d(_gaps(record), _blackouts(record))
+    return cuts[np.diff(record.t.searchsorted(cuts), append=-1) != 0]
+
+
 def _gaps(record: Record) -> Array:
     """The instants at which logging resumes after a stretch with neither inputs nor outputs.
 
@@ -119,10 +125,21 @@ def _gaps(record: Record) -> Array:
     """
     both = np.union1d(record.t, record.t_y)
     resumes = both[1:][long_intervals(both)]
-    following = record.t.searchsorted(resumes)
-    in_long_interval = np.r_[False, long_intervals(record.t), False][following]
-    last_in_interval = np.diff(following, append=-1) != 0
-    return resumes[in_long_interval & last_in_interval]
+    return resumes[np.r_[False, long_intervals(record.t), False][record.t.searchsorted(resumes)]]
+
+
+def _blackouts(record: Record) -> Array:
+    """The last input instants of long stretches in which no output was measured.
+
+    The input is known there, but a disturbed or unstable plant would be lost track of.
+    """
+    t = record.t_y[~np.isnan(record.y).all(axis=1)]
+    if len(t) < 100:
+        return t[:0]
+    ends = 1 + np.flatnonzero(long_intervals(t) & (np.diff(t) > 20 * np.median(np.diff(t))))
+    last = record.t[(record.t.searchsorted(t[ends], "right") - 1).clip(0)]
+    # Outputs that come in many small clusters need the input to link them.
+    return last[(t[ends - 1] < last) & (last > record.t[0])] if len(ends) < len(t) / 100 else t[:0]
 
 
 def _even(t: Array, tolerance: float) -> Array:

@@ -149,6 +149,14 @@ def test_unstable_plant_under_feedback_matches_a_fit_started_at_the_truth(seed):
     assert np.linalg.eigvals(model.A - model.K @ model.C).real.max() < 0
 
 
+def test_unstable_plant_with_missing_outputs_and_a_blackout():
+    problem, generator = cases.feedback(5000, rng()), rng(1)
+    t, u, y = problem.data.t, problem.data.u, problem.data.y[:, 0]
+    lost = (generator.random(len(t)) < 0.05) | ((t > 30) & (t < 60))
+    model = identify(Record(t, u, np.where(lost, np.nan, y)), 2, progress=False)
+    assert model.settings["pieces"] == 2 and relative_error(problem, model) < 0.05
+
+
 def test_first_stage_is_not_biased_by_feedback():
     problem = cases.feedback(8000, rng(2))
     assert relative_error(problem, fitted(problem, refine=False)) < 0.1

@@ -235,7 +235,9 @@ class Search:
             return min(fit, self.with_colour(plain, self.criterion(fit)), key=self.criterion)
 
         simulator = self.minimise(self.as_simulator(plain)) if plain.gain else plain
-        best = min(fit, self.with_colour(simulator, self.criterion(fit)), key=self.criterion)
+        best = self.with_colour(simulator, self.criterion(fit))
+        if fit.colour.terms:
+            best = min(fit, best, key=self.criterion)
         predictor = replace(plain, gain=True)
         if not plain.gain:
             only_gain = directions(plain.system, "L")
@@ -244,8 +246,12 @@ class Search:
                 return best
             predictor = self.minimise(predictor, self.criterion(plain))
         # A gain shares the plant's poles. Unless it beats colour by itself, it would only bend
-        # them towards the noise.
-        if self.criterion(predictor) <= self.criterion(best):
+        # them towards the noise. White noise it must beat by a margin, as a barely stable
+        # predictor lets the start state fit the noise.
+        if (
+            self.criterion(predictor)
+            <= self.criterion(best) - best.white * fit.order * self.penalty
+        ):
             return self.with_colour(predictor, self.criterion(best))
         return best
 
