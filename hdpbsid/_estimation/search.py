@@ -1,4 +1,4 @@
-"""The second stage's choices: among starts, noise models and orders, by Schwarz's criterion."""
+"""The second stage's choices: among starts and orders, and between feedback and feedthrough."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -7,29 +7,22 @@ from itertools import chain, islice
 
 import numpy as np
 
-from .._predictor import System
-from . import colour, diagnosis, likelihood
-from .colour import Colour
-from .coordinates import balance, directions
-from .fit import FLOOR, Fit, SharedOffset, errors, evaluate
-from .modes import with_strongest_mode
-from .quadratic import Quadratic
+from . import diagnosis
+from .fit import Fit, evaluate
+from .refiner import SKETCH, Refiner
 from .starts import Result, Starts
 from .units import Units
 
-_ITERATIONS = 60
-_SKETCH = 10  # iterations of a fit that only has to compare orders
 _DOUBT = 0.1  # relative error of the weakest state past which a fit may be a local minimum
 
 
-class Search:
+class Search(Refiner):
     """One identification. After `run`, `feedback` and `too_simple` say what it found."""
 
     def __init__(self, starts: Starts, units: Units) -> None:
-        self.starts, self.units, self.line = starts, units, starts.line
-        self.penalty = float(np.log(self.line.seen.sum()))
+        super().__init__(starts.line, units, starts.tick)
+        self.starts = starts
         self.feedback = self.too_simple = False
-        self.simulators: dict[tuple[int, bool], Fit] = {}  # the best white fit, by order and direct
 
     def run(self, order: int | None, highest: int) -> Result | None:
         """Return the best fit of `order`, or of any order up to `highest`."""
@@ -76,60 +69,6 @@ class Search:
 
         return faults(strict, direct) <= faults(direct, strict)
 
-    # The criterion
-
-    def price(self, fit: Fit) -> float:
-        """Schwarz's penalty. For constants it falls to Akaike's as the pieces grow many."""
-        entries = (fit.gain + bool(fit.colour.terms)) * self.entry(fit)
-        each = 2 + (self.penalty - 2) / len(fit.constants)
-        return self.penalty * fit.parameters + each * fit.free_constants + entries
-
-    def entry(self, fit: Fit) -> float:
-        """What a noise model must gain before it counts.
-
-        Fitting each piece's constants takes the slow part out of white errors. Over many short
-        pieces that looks like colour.
-        """
-        pieces, constants = fit.constants.shape
-        return (pieces - 1) * constants * float(np.log(len(self.line.t) / pieces))
-
-    def criterion(self, fit: Fit) -> float:
-        """What the search minimises."""
-        return fit.cost + self.price(fit)
-
-    def across_orders(self, fit: Fit) -> float:
-        """The criterion, with a surcharge on the ways in which spare states fit a disturbance.
-
-        A mode that outlasts the record can pass for any slow wave, from its start state alone.
-        A true one gains far more than this.
-        """
-        poles = np.linalg.eigvals(fit.system.A)
-        lasting = np.count_nonzero(poles.real * self.line.durations.max() > -3)
-        undetermined = diagnosis.weakest_state(fit, self.line) > diagnosis.UNDETERMINED
-        return self.criterion(fit) + self.penalty * (4 * lasting + 10 * undetermined)
-
-    def best_of(self, results: Iterable[Result | None]) -> Result | None:
-        """Return the best result of any order, if there is one."""
-        return min(filter(None, results), key=lambda r: self.across_orders(r[0]), default=None)
-
-    def minimise(self, fit: Fit, rival: float = np.inf, iterations: int = _ITERATIONS) -> Fit:
-        """Refine `fit`, giving up once its criterion cannot come down to `rival`."""
-        try:
-            goal = rival - self.price(fit)
-            fit = likelihood.minimise(fit, self.line, self.starts.tick, iterations, goal)
-        except np.linalg.LinAlgError:
-            return replace(evaluate(fit, self.line)[0], converged=False)
-        key = fit.order, fit.direct
-        if fit.white and fit.cost <= self.simulators.get(key, fit).cost:
-            self.simulators[key] = fit
-        return fit
-
-    def is_sure(self, fit: Fit) -> bool:
-        """Whether the fit converged, with a clear use for every state."""
-        return fit.converged and diagnosis.weakest_state(fit, self.line) < _DOUBT
-
-    # Orders and starts
-
     def of_order(self, order: int, direct: bool, known: Result | None = None) -> Result | None:
         """Return the best fit of one order, trying further starts only while there is doubt."""
         best: Result | None = None
@@ -154,37 +93,9 @@ class Search:
                 break
         return best
 
-    def truncated(self, fit: Fit, order: int) -> Fit:
-        """Return a simulator's strongest states, refined."""
-        (A, B, C, D, L), n = balance(fit.system, 1 / self.line.durations.max())[0], order
-        smaller = replace(fit, system=System(A[:n, :n], B[:n], C[:, :n], D, L[:n]))
-        return self.minimise(self.as_simulator(smaller), iterations=_SKETCH)
-
-    def with_new_mode(self, fit: Fit, size: int) -> Fit:
-        """Return a simulator with `size` more states, placed where its errors suggest."""
-        if not np.isfinite(fit.cost):
-            return fit
-        system = with_strongest_mode(fit.system, self.line, errors(fit, self.line), size)
-        return self.as_simulator(replace(fit, system=system))
-
-    def sketch(self, order: int, direct: bool, rival: Fit | None) -> Result | None:
-        """Return a quick fit of one order, good enough to compare with the other orders."""
-        beat, white = self.criterion(rival) if rival else np.inf, rival and rival.white
-        results: list[Result] = []
-
-        def grown() -> Iterator[Result]:
-            for size in (1, 2):
-                if results and (smaller := self.simulators.get((order - size, direct))):
-                    yield self.with_new_mode(smaller, size), results[0][1]
-
-        for start, proposal in chain(islice(self.starts.of_order(order, direct), 1), grown()):
-            fit = self.minimise(start, beat if white else np.inf, _SKETCH)
-            if not white or self.criterion(fit) < beat:
-                fit = self.with_colour(fit, beat, _SKETCH)
-            results.append((fit, proposal))
-            if self.criterion(fit) < beat:
-                break
-        return self.best_of(results)
+    def is_sure(self, fit: Fit) -> bool:
+        """Whether the fit converged, with a clear use for every state."""
+        return fit.converged and diagnosis.weakest_state(fit, self.line) < _DOUBT
 
     def of_any_order(self, highest: int, direct: bool) -> Result | None:
         """Raise the order until two more states in a row, a complex pair, bring nothing."""
@@ -207,53 +118,39 @@ class Search:
             best = self.best_of([best, *(self.of_order(n, direct) for n in sorted(near))])
         return best
 
-    # Noise models
+    def sketch(self, order: int, direct: bool, rival: Fit | None) -> Result | None:
+        """Return a quick fit of one order, good enough to compare with the other orders."""
+        beat, white = self.criterion(rival) if rival else np.inf, rival and rival.white
+        results: list[Result] = []
 
-    def with_colour(self, fit: Fit, rival: float, iterations: int = _ITERATIONS) -> Fit:
-        """Refine `fit` together with a filter for its errors, if they are coloured."""
-        if not np.isfinite(fit.cost) or (e := errors(fit, self.line)).std() < FLOOR:
-            return fit
-        found = colour.choose(self.line, e, self.penalty, self.entry(fit))
-        if not found.terms:
-            return fit
-        trial = self.minimise(replace(fit, colour=found), rival, iterations)
-        return min(fit, trial, key=self.criterion)
+        def grown() -> Iterator[Result]:
+            for size in (1, 2):
+                if results and (smaller := self.simulators.get((order - size, direct))):
+                    yield self.with_new_mode(smaller, size), results[0][1]
 
-    def as_simulator(self, fit: Fit) -> Fit:
-        """Return the same plant with no noise model."""
-        system = fit.system._replace(L=0 * fit.system.L)
-        return replace(likelihood.settle(system, self.line), direct=fit.direct)
+        for start, proposal in chain(islice(self.starts.of_order(order, direct), 1), grown()):
+            fit = self.minimise(start, beat if white else np.inf, SKETCH)
+            if not white or self.criterion(fit) < beat:
+                fit = self.with_colour(fit, beat, SKETCH)
+            results.append((fit, proposal))
+            if self.criterion(fit) < beat:
+                break
+        return self.best_of(results)
 
-    def with_noise_model(self, fit: Fit) -> Fit:
-        """Give a refined fit the noise model that the data call for: gain, colour, both or none."""
-        plain = fit
-        if fit.colour.terms:
-            plain = self.minimise(replace(fit, colour=Colour.none(len(fit.system.C))))
-        if not np.isfinite(plain.cost):
-            return fit
-        if plain.gain and diagnosis.diverges(plain.system.A, self.line):
-            return min(fit, self.with_colour(plain, self.criterion(fit)), key=self.criterion)
+    def across_orders(self, fit: Fit) -> float:
+        """The criterion, with a surcharge on the ways in which spare states fit a disturbance.
 
-        simulator = self.minimise(self.as_simulator(plain)) if plain.gain else plain
-        best = self.with_colour(simulator, self.criterion(fit))
-        if fit.colour.terms:
-            best = min(fit, best, key=self.criterion)
-        predictor = replace(plain, gain=True)
-        if not plain.gain:
-            only_gain = directions(plain.system, "L")
-            quadratic = Quadratic(predictor, self.line, errors(plain, self.line), only_gain)
-            if quadratic.step(1e-9)[1] < (self.price(predictor) - self.price(plain)) / 2:
-                return best
-            predictor = self.minimise(predictor, self.criterion(plain))
-        # A gain shares the plant's poles. Unless it beats colour by itself, it would only bend
-        # them towards the noise. White noise it must beat by a margin, as a barely stable
-        # predictor lets the start state fit the noise.
-        if (
-            self.criterion(predictor)
-            <= self.criterion(best) - best.white * fit.order * self.penalty
-        ):
-            return self.with_colour(predictor, self.criterion(best))
-        return best
+        A mode that outlasts the record can pass for any slow wave, from its start state alone.
+        A true one gains far more than this.
+        """
+        poles = np.linalg.eigvals(fit.system.A)
+        lasting = np.count_nonzero(poles.real * self.line.durations.max() > -3)
+        undetermined = diagnosis.weakest_state(fit, self.line) > diagnosis.UNDETERMINED
+        return self.criterion(fit) + self.penalty * (4 * lasting + 10 * undetermined)
+
+    def best_of(self, results: Iterable[Result | None]) -> Result | None:
+        """Return the best result of any order, if there is one."""
+        return min(filter(None, results), key=lambda r: self.across_orders(r[0]), default=None)
 
     def kept_honest(self, fit: Fit) -> Fit:
         """Fall back on a simpler noise model where this one has spoilt the plant.
@@ -284,20 +181,3 @@ class Search:
             if rival.cost - coloured.cost > self.penalty * simulator.parameters:
                 return coloured
         return fit
-
-    def with_shared_offset(self, fit: Fit) -> Fit:
-        """Give all pieces one operating point if they agree on it: short ones then say far more."""
-        if len(fit.constants) == 1 or not np.isfinite(fit.cost):
-            return fit
-        units, (A, _, C, _, _) = self.units, fit.system
-        u_mean, y_mean = (
-            (m - m.mean(axis=0)) / s for m, s in ((units.u_mean, units.u), (units.y_mean, units.y))
-        )
-        shared = SharedOffset(u_mean, y_mean, np.zeros((len(u_mean), len(A))), np.zeros(len(C)))
-        # Start from the states that each piece's drift implies, and their mean level.
-        drift, level = np.hsplit(fit.constants - shared.constants(fit.system), [len(A)])
-        states = np.linalg.lstsq(A, drift.T)[0].T
-        shared = shared._replace(states=states, level=(level - states @ C.T).mean(axis=0))
-        trial = replace(fit, constants=shared.constants(fit.system), shared=shared)
-        trial = self.minimise(trial, self.criterion(fit))
-        return trial if trial.converged and self.criterion(trial) < self.criterion(fit) else fit
