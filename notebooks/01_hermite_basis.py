@@ -336,14 +336,14 @@ plt.show()
 #
 # Some continuous-time methods get their numbers by passing the signal through a bank of filters.
 # The paper's Remark 1 points out that with Hermite functions this gives nothing new. A filter with
-# impulse response $h_n$ has, at time $s$, the output
+# impulse response $h_n$ has, at the instant $\tau$, the output
 #
 # $$
-# (h_n * g)(s) = \int h_n(s - t)\,g(t)\,dt = (-1)^n \int h_n(t - s)\,g(t)\,dt ,
+# (h_n * g)(\tau) = \int h_n(\tau - t)\,g(t)\,dt = (-1)^n \int h_n(t - \tau)\,g(t)\,dt ,
 # $$
 #
 # where the second step is the symmetry $h_n(-t) = (-1)^n h_n(t)$. The last integral is the $n$-th
-# coefficient of $g$ in a basis centred on $s$. So, apart from a sign on the odd orders, reading the
+# coefficient of $g$ in a basis centred on $\tau$. So, apart from a sign on the odd orders, reading the
 # whole bank at one instant is projection. (The filters look into the future, which does no harm on
 # recorded data.)
 #
@@ -356,7 +356,7 @@ outputs = np.array([np.convolve(g, h_n, mode="same") * dt for h_n in hermite.fun
 
 instants = np.arange(1900, 3400, 50)  # indices into t
 signs = (-1.0) ** np.arange(10)
-projections = np.array([signs * (hermite.functions(9, t - s) @ g * dt) for s in t[instants]]).T
+projections = np.array([signs * (hermite.functions(9, t - at) @ g * dt) for at in t[instants]]).T
 
 assert np.abs(outputs[:, instants] - projections).max() < 1e-10
 print("Filter outputs equal signed projections to within 1e-10.")
@@ -367,12 +367,12 @@ fig, ax = plt.subplots(figsize=(8, 2.8))
 for k, n in enumerate((6, 9)):
     ax.plot(t, outputs[n], color=f"C{k}", lw=1, label=f"$h_{n} * g$")
     ax.plot(t[instants], projections[n], "os"[k], color=f"C{k}", ms=4, label="signed projection")
-ax.set(xlim=(-6, 8), xlabel="instant $s$ (no unit)", ylabel="filter output")
+ax.set(xlim=(-6, 8), xlabel="instant τ (no unit)", ylabel="filter output")
 fig.legend(loc="outside right center")
 plt.show()
 
 # %% [markdown]
-# Every marker sits on its curve. One instant $s$ with many orders already describes the whole
+# Every marker sits on its curve. One instant $\tau$ with many orders already describes the whole
 # signal, so the Hermite method projects just once. The Laguerre method of
 # [lesson 6](06_laguerre_comparison.ipynb) makes the opposite choice: few orders at many instants.
 #

@@ -40,7 +40,8 @@ use_style()
 # \dot x = Ax + Bu + w, \qquad y = Cx + Du + v .
 # $$
 #
-# Both are white, with *intensities* $Q$ and $R$. This means that the average of $w$ over a short
+# Both are white, with *intensities* $Q$ and $R$ (not lesson 3's radius, which we no longer need).
+# This means that the average of $w$ over a short
 # time $\Delta t$ has covariance $Q/\Delta t$, and is independent of its average over any other
 # interval; likewise $v$ with $R$. We take $w$ and $v$ independent of each other (the paper's
 # section 2 also allows a cross term). Our example is the second-order plant of the paper's section
@@ -186,6 +187,7 @@ plt.show()
 # \bar A' = \frac{\bar A + \beta I}{\gamma}, \qquad \bar B' = \frac{\bar B}{\gamma} .
 # $$
 #
+# A prime on a matrix marks this change, and is not a transpose.
 # An eigenvalue $\lambda$ of $\bar A$ moves to $(\lambda + \beta)/\gamma$. That is inside the unit
 # circle when
 #

@@ -85,8 +85,9 @@ assert np.allclose(regress(2 * R1 - 3 * R2, R1, R2), [[[2]], [[-3]]])
 # \begin{bmatrix} z_{k-p} \\ \vdots \\ z_{k-2} \\ z_{k-1} \end{bmatrix} .
 # $$
 #
-# The $p$ on $\mathcal{K}^p$ is a label, not a power. Put the instants side by side as columns, and
-# call the stack of past data $\mathcal{Z}$. Then $X \approx \mathcal{K}^p\mathcal{Z}$, and four
+# The $p$ on $\mathcal{K}^p$ is a label, not a power. Put the instants side by side as columns, so
+# that $x_k$, $u_k$, $y_k$ and $e_k$ make the matrices $X$, $U$, $Y$ and $E$, and call the stack of
+# past data $\mathcal{Z}$. Then $X \approx \mathcal{K}^p\mathcal{Z}$, and four
 # moves remain.
 #
 # **1. Predict the output.** The output equation is now
@@ -112,7 +113,8 @@ assert np.allclose(regress(2 * R1 - 3 * R2, R1, R2), [[[2]], [[-3]]])
 #
 # **3. Find the state.** The known matrix $\Gamma^f\mathcal{K}^p\mathcal{Z} \approx \Gamma^fX$ has
 # $fn_y$ rows, all mixtures of the $n_x$ states. Its SVD shows $n_x$, and the leading $n_x$ values
-# and rows give $X = \Sigma_n^{1/2}\mathcal{V}_n^\top$. This is the state in *some* coordinates. No
+# and rows, $\Sigma_n$ and $\mathcal{V}_n^\top$, give $X = \Sigma_n^{1/2}\mathcal{V}_n^\top$.
+# This is the state in *some* coordinates. No
 # method can do better, since a change of state coordinates leaves the input and the output as they
 # were.
 #
@@ -209,7 +211,7 @@ plt.show()
 #
 # $$
 # t' = \frac{t - T/2}{\alpha}, \qquad \alpha = \frac{T/2}{\sqrt{2n_{\max} + 1}}, \qquad
-# U_{in} = \int u_i(t')\,h_n(t')\,dt' ,
+# U_{i,n} = \int u_i(t')\,h_n(t')\,dt' ,
 # $$
 #
 # where $i$ counts the channels, and likewise for $Y$. The paper names no rule for the integral. We
@@ -476,6 +478,8 @@ explore(
 )
 
 # %% [markdown]
+# In heavy noise a short window does better on this plant. Exercise 5.1 measures that, and says why.
+#
 # ## Uneven samples, on separate clocks
 #
 # Only step 1 touched the samples, and an integral does not care where they fall. So the instants
@@ -488,9 +492,8 @@ explore(
 
 # %%
 def thin(record, keep_u, keep_y):
-    return hdpbsid.Record(
-        record.t[keep_u], record.u[keep_u], record.y[keep_y], t_y=record.t[keep_y]
-    )
+    t, u, y = record.t, record.u, record.y
+    return hdpbsid.Record(t[keep_u], u[keep_u], y[keep_y], t_y=t[keep_y])
 
 
 rng, inner = np.random.default_rng(2), np.arange(1, 10_000)
@@ -654,9 +657,8 @@ print("A pole is wrong by more than 1 rad/s.")
 
 # %%
 U3 = hermite.project(perfect.t, perfect.u, 300)
-X3 = solve_sylvester(
-    -third.A, hermite.derivative_matrix(300) / hermite.scaling(T, 300), third.B @ U3
-)
+derivative3 = hermite.derivative_matrix(300) / hermite.scaling(T, 300)
+X3 = solve_sylvester(-third.A, derivative3, third.B @ U3)
 Y_exact, Y_recorded = third.C @ X3 + third.D @ U3, hermite.project(perfect.t, perfect.y, 300)
 print(f"The two differ by {np.linalg.norm(Y_recorded - Y_exact) / np.linalg.norm(Y_exact):.1%}.")
 
@@ -698,7 +700,7 @@ fig, ax = plt.subplots()
 for (name, curve), color in zip(curves.items(), ["hd_pbsid", "other"], strict=True):
     ax.semilogy(levels, curve, "o-", color=COLORS[color], label=name)
 ax.set(xlabel="SNR (dB): less noise to the right", ylabel="median error of the worst pole (rad/s)")
-ax.legend()
+ax.legend(loc="lower left")
 plt.show()
 
 # %% [markdown]
@@ -783,23 +785,23 @@ block_row = np.repeat(np.arange(future), 2)[:, None]
 assert same(halved.GK @ halved.Z, 2.0**block_row * (model.steps.GK @ model.steps.Z))
 
 # %% [markdown]
-# **Exercise 5.3: other coordinates.** Replace $X$ by $SX$, for any invertible $2 \times 2$ matrix
-# $S$, and repeat steps 5 and 6. What becomes of $A$, $B$, $C$ and $K$? What stays?
+# **Exercise 5.3: other coordinates.** Replace $X$ by $MX$, for any invertible $2 \times 2$ matrix
+# $M$, and repeat steps 5 and 6. What becomes of $A$, $B$, $C$ and $K$? What stays?
 
 # %% [markdown]
 # <details><summary>Solution</summary>
 #
-# They become $SAS^{-1}$, $SB$, $CS^{-1}$ and $SK$. The innovation stays, and so do the poles, $CK$
-# and the frequency response, in which $S$ meets its inverse.
+# They become $MAM^{-1}$, $MB$, $CM^{-1}$ and $MK$. The innovation stays, and so do the poles, $CK$
+# and the frequency response, in which $M$ meets its inverse.
 #
 # </details>
 
 # %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
 # Solution 5.3 (click to unfold)
-S = np.array([[2.0, 1.0], [-1.0, 3.0]])
-(C2,) = regress(Y - D @ U, S @ X)
-A2, B2, K2 = regress(S @ X @ derivative, S @ X, U, Y - C2 @ S @ X - D @ U)
-assert same(A2 @ S, S @ A) and same(B2, S @ B) and same(C2 @ S, C) and same(K2, S @ K)
+M = np.array([[2.0, 1.0], [-1.0, 3.0]])
+(C2,) = regress(Y - D @ U, M @ X)
+A2, B2, K2 = regress(M @ X @ derivative, M @ X, U, Y - C2 @ M @ X - D @ U)
+assert same(A2 @ M, M @ A) and same(B2, M @ B) and same(C2 @ M, C) and same(K2, M @ K)
 moved = hdpbsid.Model(A2, B2, C2, D, K2)
 assert np.allclose(moved.frequency_response(omega), model.frequency_response(omega))
 

@@ -70,9 +70,8 @@ ell = np.sqrt(2 * a) * np.exp(-a * tau) * eval_laguerre(np.arange(k_max + 1)[:, 
 assert np.allclose(ell, laguerre.functions(k_max, tau, a))
 assert np.allclose(simpson(ell[:, None] * ell, x=tau), np.eye(k_max + 1), atol=1e-4)
 slope = -a * ell - 2 * a * (np.cumsum(ell, axis=0) - ell)
-assert (
-    np.abs(np.gradient(ell, tau, axis=1, edge_order=2) - slope).max() < 1e-2 * np.abs(slope).max()
-)
+measured = np.gradient(ell, tau, axis=1, edge_order=2)
+assert np.abs(measured - slope).max() < 1e-2 * np.abs(slope).max()
 print(f"Orders 0 to {k_max} have died out after {laguerre.window(k_max, a):.1f} s.")
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -85,7 +84,8 @@ axes[0].set_ylabel("value (1/√s)")
 plt.show()
 
 # %% [markdown]
-# Higher orders last longer, but all 21 together see only a part of a 10 s record. The method
+# Higher orders last longer, but the 21 that the paper's settings use see only a part of a 10 s
+# record. The method
 # therefore projects again and again, from many starting instants $t_i$, the **shifts**:
 #
 # $$
@@ -251,10 +251,8 @@ ct = {snr: trials(laguerre_fit, snr) for snr in SNRS}
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 # Draws the poles of every trial, and counts those that fall outside the frame.
 def draw_poles(ax, hermite_poles, laguerre_poles):
-    for poles, name, marker in [
-        (hermite_poles, "hd_pbsid", "o"),
-        (laguerre_poles, "ct_pbsid", "x"),
-    ]:
+    both = [(hermite_poles, "hd_pbsid", "o"), (laguerre_poles, "ct_pbsid", "x")]
+    for poles, name, marker in both:
         label = name.upper().replace("_", "-")
         look = dict(color=COLORS[name], mfc="none", ms=5, label=label)
         ax.plot(poles.real.ravel(), poles.imag.ravel(), marker, **look)
@@ -317,8 +315,8 @@ published = {  # Table 1 of the paper: the STD of λ1 and of λ2,3 at 50, 20, 10
     "ct_pbsid": np.array([[0.0015, 0.00029], [0.088, 0.012], [7.7, 0.34], [270, 1.8]]),
 }
 ours = {
-    name: np.array([summary(poles[snr])[1] for snr in SNRS])
-    for name, poles in [("hd_pbsid", hd), ("ct_pbsid", ct)]
+    "hd_pbsid": np.array([summary(hd[snr])[1] for snr in SNRS]),
+    "ct_pbsid": np.array([summary(ct[snr])[1] for snr in SNRS]),
 }
 factor = {name: np.exp(np.abs(np.log(ours[name] / published[name]))) for name in ours}
 assert factor["hd_pbsid"].max() < 3 and factor["ct_pbsid"][:2].max() < 3
@@ -499,10 +497,9 @@ assert (widths[0] > 10 * widths[1]).all()
 # Draws the measured times, with the slopes of T and T² for comparison.
 fig, ax = plt.subplots()
 ax.loglog(durations, seconds[0], "x-", color=COLORS["ct_pbsid"], label="CT-PBSID")
-ax.loglog(durations, seconds[1], "o-", color=COLORS["hd_pbsid"], label="HD-PBSID, first fit")
-ax.loglog(
-    durations, seconds[2], "o--", color=COLORS["hd_pbsid"], mfc="w", label="HD-PBSID, basis reused"
-)
+blue = COLORS["hd_pbsid"]
+ax.loglog(durations, seconds[1], "o-", color=blue, label="HD-PBSID, first fit")
+ax.loglog(durations, seconds[2], "o--", color=blue, mfc="w", label="HD-PBSID, basis reused")
 ends = np.array([20, 40])
 for power, name in [(1, " $T$"), (2, " $T^2$")]:
     guide = 0.003 * (ends / 20) ** power
@@ -597,9 +594,8 @@ assert all(map(np.allclose, laguerre.from_domain(*there, pole=a), original))
 # Solution 6.3 (click to unfold)
 late = hdpbsid.Record(clean.t[1000:], clean.u[1000:], noisy[50, 0].y[1000:])
 found = [method(late).poles for method in (hermite_fit, laguerre_fit)]
-hermite_error, laguerre_error = (
-    typical(p[None, plants.match_poles(p, plant.poles)]) for p in found
-)
+paired = [p[None, plants.match_poles(p, plant.poles)] for p in found]
+hermite_error, laguerre_error = map(typical, paired)
 assert laguerre_error < 0.05 and hermite_error > 10 * laguerre_error
 
 # %% [markdown]

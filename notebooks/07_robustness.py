@@ -85,12 +85,12 @@ print("true: ", plant.poles.real)
 print("first three trials:\n", estimates[:3].real.round(2))
 
 # %% [markdown]
-# Three numbers sum up $M$ estimates $\hat\lambda_1, \dots, \hat\lambda_M$ of one eigenvalue $\lambda$.
+# Three numbers sum up $M$ estimates $\hat\lambda^{(1)}, \dots, \hat\lambda^{(M)}$ of one eigenvalue $\lambda$.
 # With $\bar\lambda$ their mean, the first two are the paper's:
 #
 # $$
 # \text{bias} = \lvert \bar\lambda - \lambda \rvert, \qquad
-# \text{STD} = \sqrt{\frac{1}{M-1} \sum_{k=1}^{M} \lvert \hat\lambda_k - \bar\lambda \rvert^2}.
+# \text{STD} = \sqrt{\frac{1}{M-1} \sum_{k=1}^{M} \lvert \hat\lambda^{(k)} - \bar\lambda \rvert^2}.
 # $$
 #
 # The **bias** is the error that averaging does not remove, and the standard deviation (**STD**) is the
@@ -111,9 +111,8 @@ print(f"bias {bias.round(2)} rad/s, STD {std.round(2)} rad/s, typical error {typ
 study = Study(TRIALS)
 (outcome,) = study.run([study.setup(2, snr=20)])
 assert np.allclose(outcome.poles, estimates, atol=1e-4)
-assert np.allclose(
-    [*outcome.bias, *outcome.std, outcome.typical], [*bias, *std, typical], atol=1e-4
-)
+by_hand = [*bias, *std, typical]
+assert np.allclose([*outcome.bias, *outcome.std, outcome.typical], by_hand, atol=1e-4)
 
 # %% [markdown]
 # ## Noise
@@ -196,6 +195,7 @@ for N in (2001, 10_001):
 # %% [markdown]
 # All four studies run at 20 dB. Their figures also show the **Cramér–Rao bound**: the least scatter
 # that any unbiased estimator could have on the same records. [Lesson 10](10_accuracy.ipynb) derives it.
+# The curves are medians, so the dashed line is the median error of an estimator with that scatter.
 
 # %%
 figures.sweep(study, "samples")
@@ -378,13 +378,13 @@ assert low.typical > 1 and high.typical < 0.03
 
 # %% [markdown]
 # **Exercise 7.3: bias and scatter add in squares.** Show that the mean of
-# $\lvert\hat\lambda_k - \lambda\rvert^2$ over $M$ trials is $\text{bias}^2 + \frac{M-1}{M}\,\text{STD}^2$.
+# $\lvert\hat\lambda^{(k)} - \lambda\rvert^2$ over $M$ trials is $\text{bias}^2 + \frac{M-1}{M}\,\text{STD}^2$.
 #
 # <details><summary>Solution</summary>
 #
-# Write $\hat\lambda_k - \lambda = (\hat\lambda_k - \bar\lambda) + (\bar\lambda - \lambda)$ and expand the
-# squared modulus. The cross terms hold the factor $\sum_k (\hat\lambda_k - \bar\lambda) = 0$. What is
-# left is $\frac1M \sum_k \lvert\hat\lambda_k - \bar\lambda\rvert^2 + \lvert\bar\lambda - \lambda\rvert^2$.
+# Write $\hat\lambda^{(k)} - \lambda = (\hat\lambda^{(k)} - \bar\lambda) + (\bar\lambda - \lambda)$ and expand the
+# squared modulus. The cross terms hold the factor $\sum_k (\hat\lambda^{(k)} - \bar\lambda) = 0$. What is
+# left is $\frac1M \sum_k \lvert\hat\lambda^{(k)} - \bar\lambda\rvert^2 + \lvert\bar\lambda - \lambda\rvert^2$.
 #
 # </details>
 

@@ -180,14 +180,11 @@ guesses = {
 
 
 def draw_guess(guess):
-    spread = [
-        outcome.std[[0, 2]] for outcome in study.assuming(**guesses[guess]).by_snr(3).values()
-    ]
+    outcomes = study.assuming(**guesses[guess]).by_snr(3).values()
+    ratios = [outcome.std[[0, 2]] for outcome in outcomes] / published
     fig, ax = plt.subplots(figsize=(7, 2.8))
     ax.axhspan(-1, 1, color=COLORS["data"], alpha=0.2)
-    for ratio, style, label in zip(
-        (spread / published).T, ["o-", "s--"], ["λ1", "λ2,3"], strict=True
-    ):
+    for ratio, style, label in zip(ratios.T, ["o-", "s--"], ["λ1", "λ2,3"], strict=True):
         ax.plot(np.log(ratio) / np.log(3), style, color=COLORS["hd_pbsid"], label=label)
     ax.set_xticks(range(4), ["50", "20", "10", "6"])
     ax.set_yticks(range(-3, 3), ["1/27", "1/9", "1/3", "1", "3", "9"])
