@@ -29,7 +29,7 @@
 #
 # We play the plant ourselves, so that we know the answer: its poles are $-2$ and $-4$ rad/s. It is
 # driven for 10 s by a sine wave of rising frequency, and its two outputs get noise 20 dB below
-# their own size, which is a tenth in amplitude.
+# their own size, which is a tenth in amplitude. A *record* holds the instants and the samples.
 
 # %%
 import hdpbsid
@@ -67,9 +67,11 @@ plt.show()
 # `hdpbsid.read_record(...)`, and [lesson 11](11_measured_data.ipynb) shows the whole routine.
 #
 # **How much noise can it take?** Move the slider. The pattern of the noise stays the same and only
-# its size changes. At 10 dB the noise is about a third of the signal.
+# its size changes. At 10 dB the noise is about a third of the signal. The bar through each pole is
+# its 95% interval, about two standard errors each way.
 
-# %%
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws the fit and the poles at the chosen noise level.
 clean = plants.clean_record(plant, 1001)  # fewer samples, to keep the slider quick
 
 
@@ -83,7 +85,8 @@ def draw_noise(snr):
     left.set(xlabel="time (s)", ylabel="first output", ylim=(-0.8, 1.3))
     right.plot(plant.poles.real, [0, 0], "o", color=COLORS["truth"], mfc="none", label="truth")
     found.plot_poles(right)
-    right.set(xlabel="real part (1/s)", ylabel="imaginary part (rad/s)", xlim=(-6, 0), ylim=(-1, 1))
+    right.set(xlabel="real part (rad/s)", ylabel="imaginary part (rad/s)")
+    right.set(xlim=(-6, 0), ylim=(-1, 1))
     return fig
 
 
@@ -105,16 +108,15 @@ explore(draw_noise, snr=Slider("signal to noise (dB)", [10, 15, 20, 30, 40], sta
 #    pretend otherwise.
 # 3. **The way back is fragile.** A pole $\lambda$ becomes $\mu = e^{\lambda\Delta}$, so
 #    $\lambda = (\log \mu)/\Delta$. Fast sampling crowds every $\mu$ against 1, where a small error in
-#    $\mu$ is a large one in $\lambda$. With slow sampling the logarithm has several answers.
+#    $\mu$ is a large one in $\lambda$. Slow sampling cannot tell a fast oscillation from a slow one.
 #
-# Here is the third reason in numbers.
+# Here is the third reason in numbers, for the pole at $-2$ and an error of 0.001 in $\mu$.
 
 # %%
 for step in (0.1, 0.001):
     mu = np.exp(-2 * step)
-    print(
-        f"step {step:5} s: μ = {mu:.4f}, and μ + 0.001 means a pole at {np.log(mu + 0.001) / step:.2f}"
-    )
+    pole = np.log(mu + 0.001) / step
+    print(f"step {step:5} s: μ = {mu:.4f}, and μ + 0.001 means a pole at {pole:.2f}")
 
 # %% [markdown]
 # The difficulty of continuous time is $\dot x$: samples do not show a derivative, and differences
@@ -124,7 +126,8 @@ for step in (0.1, 0.001):
 #
 # ## What is the paper's, and what is ours
 #
-# That idea is HD-PBSID, *Hermite-domain predictor-based subspace identification*. It comes from
+# That idea is HD-PBSID, *Hermite-domain predictor-based subspace identification*. A *subspace*
+# method first recovers the state from the data, and then fits the matrices to it. This one comes from
 # J. A. Rebollo, E. Barbiero and M. Lovera, "Continuous-time Predictor-Based Subspace Identification
 # with Hermite basis expansions", [arXiv:2605.15318](https://arxiv.org/abs/2605.15318). We call it
 # *the paper*. This is an independent implementation.
@@ -135,8 +138,8 @@ for step in (0.1, 0.001):
 # | `ct_pbsid` | The paper's baseline | The older Laguerre method, as we reconstructed it |
 # | `identify` | Ours | The paper's idea mended for ordinary records, then a maximum-likelihood fit. No tuning, and error bars |
 #
-# Here is the paper's method on the same record, with the paper's parameters. It does not give its
-# two windows, so `past` and `future` are our assumption.
+# Here is the paper's method on the same record, with the paper's parameters. The paper does not give
+# two of the five, `past` and `future`, so those are our assumption.
 
 # %%
 paper = hdpbsid.hd_pbsid(record, 2, n_max=250, beta=3, gamma=20, past=10, future=10)
@@ -152,7 +155,7 @@ paper
 # |---|---|
 # | [1. The Hermite basis](01_hermite_basis.ipynb) | How does a signal become a list of numbers? |
 # | [2. The derivative matrix](02_derivative_matrix.ipynb) | How does a derivative become a matrix? |
-# | [3. Support and scaling](03_support_and_scaling.ipynb) | How do we fit the basis to a record, and how many functions does it take? |
+# | [3. Effective support and scaling](03_support_and_scaling.ipynb) | How do we fit the basis to a record, and how many functions does it take? |
 # | [4. The stability map](04_stability_map.ipynb) | When is the state a sum of filtered data? |
 # | [5. The full algorithm](05_full_algorithm.ipynb) | How do we get from samples to the five matrices? |
 # | [6. The Laguerre comparison](06_laguerre_comparison.ipynb) | How does the older method work, and which is better? |
@@ -167,8 +170,9 @@ paper
 #
 # ## The symbols
 #
-# Come back to this table as you go: each lesson explains the symbols that it brings in. They are the
-# paper's, except that we write a matrix of coefficients as a capital where it underlines.
+# Come back to this table as you go: each lesson explains the symbols that it brings in. Where the
+# paper has a symbol we keep it, except that we write a matrix of coefficients as a capital where it
+# underlines. Letters that are not here, such as $g$, $M$ and $N$, are defined afresh where they are used.
 #
 # | Symbol | Meaning | In code | Lesson |
 # |---|---|---|---|
@@ -177,18 +181,23 @@ paper
 # | $A$, $B$, $C$, $D$ | The plant | `model.A`, ... | 0 |
 # | $\lambda$, $s$, $\omega$, $j$ | A pole, the Laplace variable, frequency in rad/s, and $\sqrt{-1}$ | `model.poles` | 0 |
 # | $h_n$, $n_{\max}$ | The Hermite function of order $n$, and the highest order kept | `hermite.functions`, `n_max` | 1 |
-# | $U$, $Y$, $X$, $E$ | Hermite coefficients: a row for each channel, a column for each order | `model.steps.U`, ... | 2 |
+# | $U$, $Y$, $X$ | Hermite coefficients: a row for each channel, a column for each order | `model.steps.U`, ... | 2 |
 # | $\mathcal{D}$ | The derivative matrix (not the plant's $D$) | `hermite.derivative_matrix` | 2 |
-# | $t'$, $\alpha$ | Scaled time, $t' = (t - T/2)/\alpha$ | `hermite.scaling` | 3 |
-# | $e$, $K$ | The innovation, and the Kalman gain | `model.K` | 4 |
+# | $t'$, $\alpha$ | Scaled time $t' = (t - T/2)/\alpha$, and the seconds in one unit of it | `hermite.scaling` | 3 |
+# | $e$, $E$, $K$ | The innovation, its coefficients, and the Kalman gain | `model.steps.E`, `model.K` | 4, 5 |
+# | $Q$, $R$ | Intensities of process and sensor noise. In lesson 3 alone, $R = \sqrt{2n_{\max} + 1}$ | | 4 |
 # | $z$, $Z$ | Inputs stacked on outputs, and their coefficients | | 4 |
 # | $\bar A$, $\bar B$ | The predictor: $A - KC$ and $[B - KD,\ K]$ | | 4 |
 # | $\beta$, $\gamma$, $\mathcal{D}'$ | Shift, radius, and the modified operator $(\mathcal{D}/\alpha + \beta I)/\gamma$ | `beta`, `gamma` | 4 |
 # | $\bar A'$, $\bar B'$ | $(\bar A + \beta I)/\gamma$ and $\bar B/\gamma$ | | 4 |
 # | $p$, $f$ | The past and future windows | `past`, `future` | 4, 5 |
 # | $\mathcal{Z}$ | The stack of $p$ filtered copies of $Z$ | `model.steps.Z` | 5 |
-# | $\mathcal{K}^p$, $\Gamma^f$ | The controllability and observability matrices | `model.steps.CK`, `.GK` | 5 |
+# | $\mathcal{K}^p$, $\Gamma^f$ | The weights that turn $\mathcal{Z}$ into the state, and the observability matrix | `model.steps.CK` is $C\mathcal{K}^p$, and `.GK` is $\Gamma^f\mathcal{K}^p$ | 5 |
 # | $\ell_k$, $a$ | The Laguerre function of order $k$, and its pole | `laguerre.functions`, `pole` | 6 |
+# | $A_o$, $B_o$, ... | The plant as a discrete system, in the Laguerre domain | `laguerre.to_domain` | 6 |
+# | $\sigma$ | The standard deviation of the noise on a sample | | 7 |
+# | $S$, $W$ | The derivative $\mathcal{D}/\alpha$, and the all-pass shift $(S - \beta I)(S + \beta I)^{-1}$ | | 9 |
+# | $\theta$, $J$ | A model's unknowns, and the derivatives of its output by them | | 10 |
 #
 # ## What to remember
 #

@@ -40,10 +40,12 @@ use_style()
 plant = plants.second_order()
 t = np.linspace(0, 10, 4001)
 u = sum(np.cos(omega * t + omega**2) for omega in (0.7, 2.1, 4.3, 8.9))[:, None]
-x = Model(plant.A, plant.B, np.eye(2), [[0], [0]]).simulate(Record(t, u, t), x0=[2, -1])
+drive = Record(t, u, 0 * t)  # a simulation reads only the input and the instants
+x = Model(plant.A, plant.B, np.eye(2), [[0], [0]]).simulate(drive, x0=[2, -1])
 record = plants.add_noise(Record(t, u, x @ plant.C.T), snr=60, seed=0)
 
-broken = hdpbsid.hd_pbsid(record, 2, n_max=250, beta=3, gamma=20, past=4, future=4)
+settings = dict(n_max=250, beta=3, gamma=20, past=4, future=4)
+broken = hdpbsid.hd_pbsid(record, 2, **settings)
 
 
 def miss(poles, true):
@@ -61,27 +63,27 @@ assert miss(broken.poles, plant.poles) > 0.1
 # ## The boundary terms
 #
 # [Lesson 2](02_derivative_matrix.ipynb) assumed that the signals live on the whole line. Ours are
-# known only from $t'_0$ to $t'_f$, in scaled time, so a coefficient is
-# $X_n = \int_{t'_0}^{t'_f} x\,h_n\,dt'$. Integrate the derivative by parts:
+# known only from $t = 0$ to $T$, which is $t'_0$ to $t'_T$ in scaled time. So column $n$ of $X$ is
+# $x_n = \int_{t'_0}^{t'_T} x\,h_n\,dt'$. Integrate the derivative by parts:
 #
 # $$
-# \int_{t'_0}^{t'_f} \frac{dx}{dt'}\,h_n\,dt'
-# = x(T)\,h_n(t'_f) - x(0)\,h_n(t'_0) - \int_{t'_0}^{t'_f} x\,\frac{dh_n}{dt'}\,dt' .
+# \int_{t'_0}^{t'_T} \frac{dx}{dt'}\,h_n\,dt'
+# = x(T)\,h_n(t'_T) - x(0)\,h_n(t'_0) - \int_{t'_0}^{t'_T} x\,\frac{dh_n}{dt'}\,dt' .
 # $$
 #
-# The left side is $\alpha(AX + BU)_n$, by the state equation. On the right,
+# The left side is column $n$ of $\alpha(AX + BU)$, by the state equation without noise. On the right,
 # $dh_n/dt' = \sqrt{n/2}\,h_{n-1} - \sqrt{(n+1)/2}\,h_{n+1}$ turns the last term, with its sign, into
-# $(X\mathcal{D})_n$. The top order is the exception: it needs $X_{n_{\max}+1}$, which we did not
+# column $n$ of $X\mathcal{D}$. The top order is the exception: it needs $x_{n_{\max}+1}$, which we did not
 # keep. Write $\mathbf{h}(t')$ for the row of all the $h_n(t')$, and $\mathbf{top}$ for the row
 # $[0, \dots, 0, 1]$. Then, with $S = \mathcal{D}/\alpha$ for the derivative in the user's time,
 #
 # $$
-# XS = AX + BU + \frac{x(0)}{\alpha}\,\mathbf{h}(t'_0) - \frac{x(T)}{\alpha}\,\mathbf{h}(t'_f)
+# XS = AX + BU + \frac{x(0)}{\alpha}\,\mathbf{h}(t'_0) - \frac{x(T)}{\alpha}\,\mathbf{h}(t'_T)
 # + c\,\mathbf{top} ,
 # $$
 #
 # where the column $c$ is a multiple of the missing coefficient. These are the **boundary terms**.
-# The first is the one that a Laplace transform has, $sX(s) - x(0)$.
+# The first is familiar: the Laplace transform of $\dot x$ has a term in $x(0)$ too.
 #
 # We also give the record only 80% of the effective support. [Lesson 3](03_support_and_scaling.ipynb)
 # showed that the basis has no bandwidth at its very edge, and these signals are lively to the end.
@@ -103,12 +105,9 @@ print("left over with them: under 0.0001 times")
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 # Draws what is left of the state equation, order by order.
 fig, ax = plt.subplots()
-ax.semilogy(np.linalg.norm(without, axis=0), color=COLORS["hd_pbsid"], label="the paper's equation")
-ax.semilogy(
-    np.linalg.norm(without - terms, axis=0),
-    color=COLORS["first_stage"],
-    label="with the boundary terms",
-)
+before, after = np.linalg.norm([without, without - terms], axis=1)
+ax.semilogy(before, color=COLORS["hd_pbsid"], label="the paper's equation")
+ax.semilogy(after, color=COLORS["first_stage"], label="with the boundary terms")
 ax.set(xlabel="order $n$", ylabel="size of what is left over")
 ax.legend()
 plt.show()
@@ -124,31 +123,52 @@ plt.show()
 #
 # The paper stacks powers of $1/(s + \beta)$. They grow ever more alike, and
 # [lesson 4](04_stability_map.ipynb) found that the expansion converges only for poles in the disc
-# $\lvert\lambda + \beta\rvert < \beta$. We use the **all-pass** filter in their place, after one
-# low-pass filtering:
+# $\lvert\lambda + \beta\rvert < \beta$. In their place we use the **all-pass** filter
+# $(s - \beta)/(s + \beta)$, whose gain is 1 at every frequency. Its matrix is $W$. **Copy $k$** of
+# the data $Z = [U; Y]$ is low-pass filtered once, and then passed through $W$ a further $k$ times:
 #
 # $$
 # W = (S - \beta I)(S + \beta I)^{-1}, \qquad Z_k = Z\,(S + \beta I)^{-1}W^k .
 # $$
 #
-# Because $S$ is skew-symmetric, $W$ is orthogonal (exercise 9.2), so no copy shrinks. Solve the
-# definition for $S = \beta(I + W)(I - W)^{-1}$, put that in the state equation, and collect the
-# terms in $W$. The algebra is that of [lesson 6](06_laguerre_comparison.ipynb), and so is the
-# result: a discrete system in which $W$ plays the part of a delay,
+# The copies $X_k$, $U_k$, $Y_k$ and $E_k$ are made in the same way. Because $S$ is skew-symmetric,
+# $W$ is orthogonal (exercise 9.2), so no copy shrinks.
+#
+# What equation links one copy to the next? Put the noise back, and set the boundary terms aside for
+# a moment. The filters commute with $S$, so every copy obeys the state equation,
+# $X_kS = AX_k + BU_k + KE_k$. And $X_1 = X_0W$ says that $X_0S - \beta X_0 = X_1S + \beta X_1$. Use the
+# first to remove $S$ from the second:
+#
+# $$
+# (A - \beta I)X_0 + BU_0 + KE_0 = (A + \beta I)X_1 + BU_1 + KE_1 .
+# $$
+#
+# Take the left side, rescaled, as a new state. The right side is the same expression for copy 1, plus
+# $2\beta X_1$, so
+#
+# $$
+# \Xi_k = -\frac{(A - \beta I)X_k + BU_k + KE_k}{\sqrt{2\beta}}, \qquad
+# \Xi_0 = \Xi_1 - \sqrt{2\beta}\,X_1 .
+# $$
+#
+# These are the two equations for $\xi$ in [lesson 6](06_laguerre_comparison.ipynb), with the pole
+# $a = \beta$. As we did there, solve the first for $X_k$, and put it into the second and into
+# $Y_0 = CX_0 + DU_0 + E_0$. The result is a discrete system in which $W$ plays the part of a delay:
 #
 # $$
 # \Xi_0 = A_o\Xi_1 + B_oU_1 + K_oE_1, \qquad Y_0 = C_o\Xi_0 + D_oU_0 + E_0 .
 # $$
 #
-# Here $\Xi$ is a new state, and $A_o = (A - \beta I)^{-1}(A + \beta I)$ and its companions are the
-# Laguerre-domain matrices for the pole $a = \beta$. Every stable pole now lands inside the unit
+# Its matrices are those of lesson 6's table, such as $A_o = (A - \beta I)^{-1}(A + \beta I)$, and $E$
+# has absorbed a constant matrix as it did there. Every stable pole now lands inside the unit
 # circle, so $\gamma$ has no job left.
 #
 # ## The first repair
 #
 # The boundary rows enter like inputs, so their filtered copies enter the regressions. We remove
 # from every signal its part along those copies, which is the same as fitting their weights and
-# throwing them away.
+# throwing them away. A QR factorisation gives an orthonormal basis for the copies, and `remove`
+# subtracts the part along it. After that, the true plant should obey the discrete system.
 
 # %%
 beta, past = 5, 4
@@ -157,11 +177,22 @@ W = (S - beta * np.eye(n_max + 1)) @ low_pass
 filters = [low_pass @ np.linalg.matrix_power(W, k) for k in range(past + 2)]
 
 boundary = np.array([h_start, h_end, np.eye(n_max + 1)[-1]])
-Q = np.linalg.qr(np.vstack([boundary @ F for F in filters[:-1]]).T)[0]
-remove = np.eye(n_max + 1) - Q @ Q.T  # takes out whatever the boundary terms could explain
+basis = np.linalg.qr(np.vstack([boundary @ F for F in filters[:-1]]).T)[0]
+remove = np.eye(n_max + 1) - basis @ basis.T
+
+Ao, Bo, _, true_Do, _ = laguerre.to_domain(plant.A, plant.B, plant.C, plant.D, plant.K, pole=beta)
+Xi = -((plant.A - beta * np.eye(2)) @ X + plant.B @ U) / np.sqrt(2 * beta)
+left_over = Xi @ filters[0] - (Ao @ Xi + Bo @ U) @ filters[1]
+share = np.linalg.norm(left_over @ remove) / np.linalg.norm(left_over)
+assert share < 1e-3
+print("Of the error in the discrete state equation, under 0.1% survives the removal.")
 
 # %% [markdown]
-# The rest is the four moves of lesson 5, with copy $k$ standing for "$k$ steps ago".
+# The rest is the four moves of lesson 5, with copy $k$ standing for "$k$ steps ago", so that the
+# past is $\mathcal{Z} = [Z_p; \dots; Z_1]$. One thing is new: move 4 needs the state at two steps. So
+# we keep move 3 as a matrix, `to_state`, that turns a past into a state. On $\mathcal{Z}$ it gives
+# $\Xi_0$, and on the past of one step earlier, $[Z_{p+1}; \dots; Z_2]$, it gives $\Xi_1$. Each block
+# has three rows here: one input and two outputs.
 
 
 # %%
@@ -190,38 +221,33 @@ print("poles:", np.sort(by_hand.real).round(2))
 
 # %% [markdown]
 # The poles are back, and they agree with the library's first stage, `identify(..., refine=False)`.
-# It removes one row more, the coefficients of a constant, which takes care of offsets.
+# That removes one row more, the coefficients of a constant, which takes care of offsets.
 #
 # **Does the repair hold however hard the plant is kicked?** The slider scales the start state.
 
 # %%
-free = plant.simulate(Record(t, 0 * u, t), x0=[2, -1])  # the part of y that the start causes
-at_rest = Record(t, u, record.y - free)
-assert (
-    miss(
-        hdpbsid.hd_pbsid(at_rest, 2, n_max=250, beta=3, gamma=20, past=4, future=4).poles,
-        plant.poles,
-    )
-    > 0.01
-)
+free = plant.simulate(Record(t, 0 * u, 0 * t), x0=[2, -1])  # the part of y that the start causes
+at_rest = hdpbsid.hd_pbsid(Record(t, u, record.y - free), 2, **settings)
+assert miss(at_rest.poles, plant.poles) > 0.01
 kicked = hermite.project(t, record.y + 9 * free, n_max, span=span)
 assert miss(repaired_poles(U, kicked, remove), by_hand) < 0.001
 
 
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws the record, and the poles that each method finds in it.
 def draw_start(kick):
     moved = Record(t, u, record.y + (kick - 1) * free)
-    paper = hdpbsid.hd_pbsid(moved, 2, n_max=250, beta=3, gamma=20, past=4, future=4).poles
+    paper = hdpbsid.hd_pbsid(moved, 2, **settings).poles
     ours = repaired_poles(U, hermite.project(t, moved.y, n_max, span=span), remove)
     fig, (left, right) = plt.subplots(1, 2, layout="none")
     fig.subplots_adjust(left=0.1, right=0.98, bottom=0.16, top=0.95, wspace=0.3)
     left.plot(t[::10], moved.y[::10, 1], color=COLORS["data"])
     left.set(xlabel="time (s)", ylabel="second output")
-    right.plot(
-        plant.poles.real, [0, 0], "o", color=COLORS["truth"], mfc="none", ms=10, label="truth"
-    )
+    right.plot(plant.poles.real, [0, 0], "ko", mfc="none", ms=10, label="truth")
     right.plot(paper.real, paper.imag, "+", color=COLORS["hd_pbsid"], ms=9, label="hd_pbsid")
     right.plot(ours.real, ours.imag, "x", color=COLORS["first_stage"], label="repaired")
-    right.set(xlabel="real part (1/s)", ylabel="imaginary part (rad/s)", xlim=(-6, 2), ylim=(-3, 3))
+    right.set(xlabel="real part (rad/s)", ylabel="imaginary part (rad/s)")
+    right.set(xlim=(-6, 2), ylim=(-3, 3))
     right.legend(loc="upper left")
     return fig
 
@@ -234,7 +260,8 @@ explore(draw_start, kick=Slider("start state, scaled by", [0, 0.1, 0.3, 1, 3, 10
 #
 # Since any stretch of a record now stands alone, a long one can be cut into **segments** of one
 # length. They share one basis, and their columns go side by side into the regressions, so the cost
-# grows only in proportion to the length. Gaps and separate experiments are the same thing.
+# grows only in proportion to the length. The stretches between gaps in a log, or separate
+# experiments, are segments too.
 #
 # ## The second break: a closed loop
 #
@@ -245,15 +272,15 @@ explore(draw_start, kick=Slider("start state, scaled by", [0, 0.1, 0.3, 1, 3, 10
 
 # %%
 unstable = Model([[1, 1], [0, -2]], [[0], [1]], [[1, 0]], [[0]])
-F, G, *_ = signal.cont2discrete((unstable.A, unstable.B, unstable.C, unstable.D), 0.01)
-top, bottom = signal.ss2tf(F - 6 * G @ unstable.C, G, unstable.C, 0)  # the loop, sample by sample
+Ad, Bd, *_ = signal.cont2discrete((unstable.A, unstable.B, unstable.C, unstable.D), 0.01)
+num, den = signal.ss2tf(Ad - 6 * Bd @ unstable.C, Bd, unstable.C, 0)  # the loop, sample by sample
 
 
 def closed_loop(noise, seed):
     rng = np.random.default_rng(seed)
     r = np.r_[np.repeat(4 * rng.standard_normal(48), 50), np.zeros(600)]
     push, v = rng.standard_normal((2, len(r))) * [[10 * noise], [noise]]
-    y = signal.lfilter(top[0], bottom, r + push - 6 * v) + v
+    y = signal.lfilter(num[0], den, r + push - 6 * v) + v
     return Record(0.01 * np.arange(len(r)), r - 6 * y, y)
 
 
@@ -263,7 +290,9 @@ def paper_poles(loop):
 
 for noise in (0.01, 0.1, 0.3):
     rightmost = [paper_poles(closed_loop(noise, seed)).real.max() for seed in range(30)]
-    print(f"sensor noise {noise:4}: the unstable pole averages {np.mean(rightmost):.1f}")
+    print(
+        f"sensor noise {noise:4}: the rightmost pole's real part averages {np.mean(rightmost):.1f}"
+    )
 assert np.mean(rightmost) < 0.5
 
 # %% [markdown]
@@ -274,17 +303,28 @@ assert np.mean(rightmost) < 0.5
 # spoil that here.
 #
 # **The filter has no delay.** Lesson 5 showed that white noise $E$ is correlated with its own
-# filtered copy $E(S + \beta I)^{-1}$. The mean of their product is the trace of the filter. Each
-# eigenvalue $j\omega$ of $S$ adds $\beta/(\beta^2 + \omega^2)$ to it, and the eigenvalues are at best
-# $2\pi/T$ apart, so for a basis that spans a time $T$ the trace tends to
-# $\frac{T}{2\pi}\int \frac{\beta\,d\omega}{\beta^2 + \omega^2} = T/2$. It does not vanish however
-# many functions we take.
+# filtered copy $E(S + \beta I)^{-1}$. For coefficients of variance 1, the mean of their product
+# is the trace of the filter (exercise 5.5), which is the sum of its eigenvalues. Each eigenvalue
+# $j\omega$ of $S$ adds $1/(j\omega + \beta)$, and the imaginary parts cancel in pairs. If the basis
+# spans a time $T_s$, here 12.5 s, the low frequencies $\omega$ are $2\pi/T_s$ apart, so
 #
-# Our new copies have that fault mostly mended already, because the target $Y_0$ is filtered too.
-# The mean product of $E_0$ and $E_k$ is proportional to
-# $\int \frac{1}{\beta^2 + \omega^2}\left(\frac{j\omega - \beta}{j\omega + \beta}\right)^k d\omega$.
-# With $\omega = \beta\cot(\phi/2)$ that is $\frac{1}{2\beta}\int_0^{2\pi} e^{jk\phi}\,d\phi$, which is
-# zero for every $k \ge 1$. A finite basis leaves out the highest frequencies, so a little remains.
+# $$
+# \operatorname{tr}\,(S + \beta I)^{-1} = \sum_\omega \frac{\beta}{\beta^2 + \omega^2}
+# \approx \frac{T_s}{2\pi}\int \frac{\beta\,d\omega}{\beta^2 + \omega^2} = \frac{T_s}{2} .
+# $$
+#
+# It does not vanish however many functions we take.
+#
+# Our new copies have that fault mostly mended already, because the target $Y_0$ is filtered too. By
+# the same sum, the mean product of $E_0$ and $E_k$ is proportional to
+#
+# $$
+# \int \frac{1}{\beta^2 + \omega^2}\left(\frac{j\omega - \beta}{j\omega + \beta}\right)^k d\omega
+# = \frac{1}{2\beta}\int_0^{2\pi} e^{jk\phi}\,d\phi ,
+# $$
+#
+# where we put $\omega = \beta\cot(\phi/2)$, so that $\phi$ is the phase of the all-pass. That is zero
+# for every $k \ge 1$. A finite basis leaves out the highest frequencies, so a little remains.
 
 
 # %%
@@ -293,37 +333,41 @@ def correlation(F1, F2):
     return np.sum(F1 * F2) / np.linalg.norm(F1) / np.linalg.norm(F2)
 
 
-print(f"trace of the paper's filter: {np.trace(low_pass):.1f}, against T/2 = {np.ptp(span) / 2}")
-print(f"noise against the paper's first copy: {correlation(np.eye(n_max + 1), low_pass):.2f}")
-print(f"copy 0 against copy 1, ours:          {abs(correlation(filters[0], filters[1])):.2f}")
+print(f"trace of the paper's filter: {np.trace(low_pass):.1f}; half the span: {np.ptp(span) / 2}")
+print(
+    f"correlation of noise with the paper's first copy: {correlation(np.eye(n_max + 1), low_pass):.2f}"
+)
+print(f"correlation of our copies 0 and 1: {abs(correlation(filters[0], filters[1])):.2f}")
 assert abs(correlation(filters[0], filters[1])) < correlation(np.eye(n_max + 1), low_pass) / 3
 
 # %% [markdown]
 # **The present input holds the present noise.** The controller copies the sensor's noise straight
-# into $u$. So $U_0$ is correlated with $E_0$, and move 1 regresses on it. Least squares then finds
-# an excellent predictor of $y$, namely $y \approx (r - u)/6$, and returns the controller turned
-# inside out where we wanted the plant.
+# into $u$. So $U_0$ is correlated with $E_0$, and move 1 regresses on it. Since the slow reference can be
+# guessed from the past, least squares finds an excellent predictor of $y$, namely $(r - u)/6$. It
+# returns the inverse of the controller where we wanted the plant.
 #
 # ## The second repair
 #
-# Regress only on the past $\mathcal{Z} = [Z_p; \dots; Z_1]$, which is uncorrelated with $E_0$, and do
+# Regress only on the past $\mathcal{Z}$, which is uncorrelated with $E_0$, and do
 # so for the input too:
 #
 # $$
 # Y_0 \approx \Theta_y\mathcal{Z}, \qquad U_0 \approx \Theta_u\mathcal{Z} .
 # $$
 #
-# The plant obeys $Y_0 = C\mathcal{K}^p\mathcal{Z} + D_oU_0 + E_0$. Take the part of each side that
+# The plant obeys $Y_0 = C_o\mathcal{K}^p\mathcal{Z} + D_oU_0 + E_0$. Take the part of each side that
 # the past predicts, in which $E_0$ has no share:
 #
 # $$
-# C\mathcal{K}^p = \Theta_y - D_o\Theta_u .
+# C_o\mathcal{K}^p = \Theta_y - D_o\Theta_u .
 # $$
 #
 # Every $D_o$ gives a model that fits the loop, so the data cannot choose. One fact from physics
-# does: the plant cannot answer instantly, $D = 0$. At infinite frequency the all-pass equals 1, so
-# all the copies are alike, and $D = 0$ says that the weights of the input add up to zero. Writing
-# $\Sigma_y$ and $\Sigma_u$ for the sums of the input's weights in $\Theta_y$ and $\Theta_u$,
+# does: the plant cannot answer instantly, $D = 0$. This is not $D_o = 0$, since $D_o$ is the plant's
+# response at $s = \beta$, and $D$ is its response at infinite frequency. There the all-pass equals 1,
+# so all the copies are alike, and $D = 0$ says that the weights of the input, $D_o$ and those in
+# $C_o\mathcal{K}^p$, add up to zero. Write $\Sigma_y$ and $\Sigma_u$ for the sums, over the $p$ copies, of
+# the input's weights in $\Theta_y$ and $\Theta_u$. Then
 #
 # $$
 # D_o + \Sigma_y - D_o\Sigma_u = 0, \qquad\text{so}\qquad D_o = \Sigma_y(\Sigma_u - I)^{-1} .
@@ -344,17 +388,10 @@ assert not np.allclose(paper.mean(axis=0), unstable.poles, atol=0.5)
 fig, ax = plt.subplots()
 ax.axvline(0, color=COLORS["data"], linewidth=0.8)
 ax.plot(unstable.poles.real, [0, 0], "o", color=COLORS["truth"], mfc="none", ms=12, label="truth")
-ax.plot(
-    paper.real.ravel(), paper.imag.ravel(), "+", color=COLORS["hd_pbsid"], ms=8, label="hd_pbsid"
-)
-ax.plot(
-    ours.real.ravel(),
-    ours.imag.ravel(),
-    "x",
-    color=COLORS["first_stage"],
-    label="first stage of identify",
-)
-ax.set(xlabel="real part (1/s)", ylabel="imaginary part (rad/s)")
+found = [(paper, "hd_pbsid", "+", "hd_pbsid"), (ours, "first_stage", "x", "identify, first stage")]
+for poles, name, marker, label in found:
+    ax.plot(poles.real.ravel(), poles.imag.ravel(), marker, color=COLORS[name], ms=8, label=label)
+ax.set(xlabel="real part (rad/s)", ylabel="imaginary part (rad/s)")
 ax.legend(loc="upper left")
 plt.show()
 
@@ -378,8 +415,8 @@ plt.show()
 # %% [markdown]
 # <details><summary>Solution</summary>
 #
-# No. The error is more than ten times larger. The shift improves the conditioning, but only the
-# projection accounts for the missing terms.
+# No. The error is more than ten times larger. The shift changes the filters, but only
+# `remove` accounts for the missing terms.
 #
 # </details>
 
@@ -414,21 +451,18 @@ assert np.all(np.abs((stable + beta) / (stable - beta)) < 1)
 # <details><summary>Solution</summary>
 #
 # The offset adds a multiple of the coefficients of the constant 1 to $Y$, so that row's filtered
-# copies must go. One copy is enough. A constant's derivative is only boundary terms, so its further
-# copies lie among the rows that we remove already.
+# copies must go. One copy is enough. A constant's derivative is only boundary terms, so each further
+# copy is plus or minus the first, apart from rows that we remove already.
 #
 # </details>
 
 # %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
 # Solution 9.3 (click to unfold)
 constant = hermite.project(t, np.ones_like(t), n_max, span=span)
-wider = np.linalg.qr(np.c_[Q, (constant @ low_pass).T])[0]
+wider = np.linalg.qr(np.c_[basis, (constant @ low_pass).T])[0]
 poles = repaired_poles(U, Y + 5 * constant, np.eye(n_max + 1) - wider @ wider.T)
-assert (
-    miss(poles, plant.poles)
-    < 0.005
-    < miss(repaired_poles(U, Y + 5 * constant, remove), plant.poles)
-)
+unmended = repaired_poles(U, Y + 5 * constant, remove)
+assert miss(poles, plant.poles) < 0.005 < miss(unmended, plant.poles)
 
 # %% [markdown]
 # **Exercise 9.4: move 1 for a loop.** Build $D_o = \Sigma_y(\Sigma_u - I)^{-1}$ for the open-loop
@@ -447,8 +481,7 @@ assert (
 # Solution 9.4 (click to unfold)
 Zk = [np.vstack([U, Y]) @ F @ remove for F in filters]
 sums = regress(Zk[0], np.vstack(Zk[past:0:-1]))[0][:, ::3].sum(axis=1)
-true = laguerre.to_domain(plant.A, plant.B, plant.C, plant.D, plant.K, pole=beta)[3]
-assert np.allclose(sums[1:] / (sums[0] - 1), true[:, 0], rtol=0.05)
+assert np.allclose(sums[1:] / (sums[0] - 1), true_Do[:, 0], rtol=0.05)
 
 # %% [markdown]
 # Next: [10. How accurate can it be?](10_accuracy.ipynb)

@@ -38,8 +38,8 @@ TRIALS = 30  # enough to see the picture; 500 gives steady digits, in a few minu
 #
 # Collect the unknowns of a model in a vector $\theta$, and all $N$ output samples in a vector $y$.
 # Let $\hat y(\theta)$ be the model's simulated output. If the noise is white and Gaussian with
-# standard deviation $\sigma$, then $y = \hat y(\theta) + v$, and the probability density of the
-# samples is proportional to $e^{-V/2}$, where
+# standard deviation $\sigma$, then $y = \hat y(\theta) + v$, where $v$ is the noise. The
+# probability density of the samples is proportional to $e^{-V/2}$, where
 #
 # $$
 # V(\theta) = \lVert y - \hat y(\theta)\rVert^2/\sigma^2 .
@@ -47,21 +47,27 @@ TRIALS = 30  # enough to see the picture; 500 gives steady digits, in a few minu
 #
 # As a function of $\theta$, that density is the **likelihood**. Near the truth, a change
 # $\delta\theta$ moves the output by $J\,\delta\theta$. The **Jacobian** $J$ has one column for each
-# unknown: the signal by which that unknown shows itself.
+# unknown, $\partial\hat y/\partial\theta_i$: the signal by which that unknown shows itself.
 #
-# An estimator turns noise into error, $\delta\theta = Mv$ for small noise, with some matrix $M$. It
-# is unbiased if it follows a true change, which means $MJ = I$. Least squares,
-# $M_0 = (J^\top J)^{-1}J^\top$, does so. Any other choice is $M_0 + R$ with $RJ = 0$. Then
-# $RM_0^\top = 0$, the cross terms vanish, and the covariance of the error is
+# So the samples differ from a nearby model's output by $J\,\delta\theta + v$. For small noise, an
+# estimator multiplies that difference by some matrix $M$, and its estimate of $\delta\theta$ is
+# $MJ\,\delta\theta + Mv$. It is **unbiased**, or right on average, if $MJ = I$. Its error is then $Mv$,
+# with covariance $\sigma^2MM^\top$.
+#
+# Least squares, $M_0 = (J^\top J)^{-1}J^\top$, is unbiased. Any other unbiased choice is
+# $M = M_0 + M_1$ with $M_1J = 0$. Then $M_1M_0^\top = M_1J(J^\top J)^{-1} = 0$, so the cross terms vanish:
 #
 # $$
-# \sigma^2MM^\top = \sigma^2(J^\top J)^{-1} + \sigma^2RR^\top \;\ge\; \sigma^2(J^\top J)^{-1} .
+# \sigma^2MM^\top = \sigma^2(J^\top J)^{-1} + \sigma^2M_1M_1^\top \;\ge\; \sigma^2(J^\top J)^{-1} .
 # $$
+#
+# The inequality says that the last term can only add variance, to any unknown or combination of them.
 #
 # This is the **Cramér–Rao bound**, and $J^\top J/\sigma^2$ is the *information matrix*. We have shown
 # it for small noise. For Gaussian noise it holds for every unbiased estimator, linear or not.
 #
-# We try it on the second-order plant at 20 dB. The entries of $A$, $B$ and $C$ make poor unknowns,
+# We try it on the second-order plant, with 2,001 samples at 20 dB.
+# The entries of $A$, $B$ and $C$ make poor unknowns,
 # since a change of state basis moves them and not the output. So we write each output as
 #
 # $$
@@ -69,7 +75,8 @@ TRIALS = 30  # enough to see the picture; 500 gives steady digits, in a few minu
 # $$
 #
 # with the two poles shared and the *residues* $r_1$, $r_2$ and the feedthrough $d$ its own. That is
-# eight unknowns. Each output is divided by its own $\sigma$.
+# eight unknowns. Each output is divided by its own $\sigma$, which leaves noise of size 1. The bound
+# on a pole's standard deviation is then the square root of its diagonal entry in $(J^\top J)^{-1}$.
 
 # %%
 plant = plants.second_order()
@@ -86,15 +93,13 @@ def jacobian(theta):
     return np.array([output(theta + e) - output(theta - e) for e in 1e-5 * np.eye(8)]).T / 2e-5
 
 
-truth = np.array([-4, -2, 3.5, 1, 0, 2, 0, 0])
+truth = np.array([-4, -2, 3.5, 1, 0, 2, 0, 0])  # poles, each output's residues, feedthroughs
 assert np.allclose(output(truth), (clean.y / sigma).ravel(), atol=0.1)  # in units of σ
 
 J = jacobian(truth)
 bound = np.sqrt(np.linalg.inv(J.T @ J).diagonal()[:2])
 assert np.allclose(bound, bounds.pole_bound(plant, clean, sigma), rtol=1e-3)
-print(
-    f"no unbiased method can beat {bound[0]:.3f} on the pole -4, or {bound[1]:.3f} on the pole -2"
-)
+print(f"no unbiased method can beat {bound[0]:.3f} on the pole -4, or {bound[1]:.3f} on -2")
 
 # %% [markdown]
 # The bound needs no estimator and no noise, only the plant and the experiment. So it can judge an
@@ -110,6 +115,8 @@ floors = np.array([bounds.pole_bound(plant, sweeps[top], sigma) for top in tops]
 assert tops[floors[:, 0].argmin()] == 2 and floors[tops.index(8), 0] > 1.4 * floors[:, 0].min()
 
 
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws the response to one sweep, and the bounds for all of them.
 def draw_sweep(top):
     fig, (left, right) = plt.subplots(1, 2, layout="none")
     fig.subplots_adjust(left=0.1, right=0.98, bottom=0.16, top=0.95, wspace=0.3)
@@ -118,7 +125,7 @@ def draw_sweep(top):
     right.plot(floors, "o-", label=["pole −4", "pole −2"])
     right.axvline(tops.index(top), color=COLORS["data"])
     right.set_xticks(range(len(tops)), tops)
-    right.set(xlabel="top frequency (Hz)", ylabel="bound (1/s)", ylim=(0, None))
+    right.set(xlabel="top frequency (Hz)", ylabel="bound (rad/s)", ylim=(0, None))
     right.legend(loc="upper center")
     return fig
 
@@ -127,13 +134,13 @@ explore(draw_sweep, top=Slider("top frequency (Hz)", tops, start=8))
 
 # %% [markdown]
 # The paper's 8 Hz sweep soon leaves this slow plant behind, and its last seconds say little. One that
-# ends at 2 Hz, a few times past the poles at 0.3 and 0.6 Hz, does better. One that ends too soon never
-# shows the faster pole.
+# ends at 2 Hz, a few times past the poles at 0.3 and 0.6 Hz, does better. One that ends too low hardly
+# stirs the faster pole.
 #
 # ## Refinement
 #
 # The derivation also names the estimator that reaches the bound: least squares on the samples, which
-# is **maximum likelihood**. Since $\hat y$ is not linear in $\theta$, we linearise, solve, and repeat.
+# minimises $V$ and so is **maximum likelihood**. Since $\hat y$ is not linear in $\theta$, we linearise, solve, and repeat.
 # That is the Gauss–Newton method:
 #
 # $$
@@ -148,7 +155,7 @@ record = plants.add_noise(clean, 20, seed=0)
 samples = (record.y / sigma).ravel()
 start = hdpbsid.hd_pbsid(record, 2, n_max=250, beta=3, gamma=20, past=10, future=10)
 
-poles, vectors = np.linalg.eig(start.A)
+poles, vectors = np.linalg.eig(start.A)  # in this basis A is diagonal, which shows the residues
 residues = start.C @ vectors * np.linalg.solve(vectors, start.B).T
 theta = np.r_[np.sort(poles), residues[:, poles.argsort()].ravel(), start.D[:, 0]]
 
@@ -164,7 +171,7 @@ for step in range(4):
 # `identify` does the same, with these differences:
 #
 # - Its derivatives are exact. Differentiating $\dot x = Ax + Bu$ by an unknown gives
-#   $\dot{\delta x} = A\,\delta x + (\delta A\,x + \delta B\,u)$: the same plant under another input.
+#   $\frac{d}{dt}\delta x = A\,\delta x + (\delta A\,x + \delta B\,u)$: the same plant under another input.
 # - It damps a step that would go uphill, and tries other starts if the result leaves doubt.
 # - It estimates $\sigma$, the start state and the offsets. More unknowns raise the bound a little.
 # - If the errors are not white, it fits a noise model and minimises the errors of *prediction*.
@@ -184,8 +191,8 @@ model
 # ## Who reaches the bound?
 #
 # One record proves nothing, so we repeat the experiment with fresh noise, and divide each
-# root-mean-square (RMS) error by the bound. The first stage has its time scale fixed here, only to
-# save time.
+# root-mean-square (RMS) error by the bound. The *first stage* is lesson 9's subspace method, without
+# refinement. We fix its $\beta$ here, only to save time.
 
 
 # %%
@@ -208,33 +215,28 @@ assert ratios[2].max() < 1.35 and ratios[0].max() > 2
 fig, (left, right) = plt.subplots(1, 2, width_ratios=[2, 3])
 for k, name in enumerate(["hd_pbsid", "first_stage", "identify"]):
     left.plot(k + np.linspace(-0.2, 0.2, TRIALS), errors[:, k, 1].real, ".", color=COLORS[name])
-left.axhspan(
-    -1.96 * higher[1], 1.96 * higher[1], color=COLORS["data"], alpha=0.3, lw=0, label="±1.96 bounds"
-)
+half = 1.96 * higher[1]
+left.axhspan(-half, half, color=COLORS["data"], alpha=0.3, lw=0, label="±1.96 times the bound")
 left.set_xticks(range(3), ["hd_pbsid", "first stage", "identify"])
-left.set(ylabel="error in the pole (1/s)")
-left.legend()
-right.errorbar(
-    range(TRIALS),
-    results[:, 2, 1].real,
-    1.96 * stated[:, 1],
-    fmt=".",
-    color=COLORS["identify"],
-    label="identify, 95% interval",
-)
+left.set(ylabel="error in the pole at −2 (rad/s)")
+above = dict(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+left.legend(**above)
+look = dict(fmt=".", color=COLORS["identify"], label="identify, 95% interval")
+right.errorbar(range(TRIALS), results[:, 2, 1].real, 1.96 * stated[:, 1], **look)
 right.axhline(-2, color=COLORS["truth"], label="truth")
-right.set(xlabel="trial", ylabel="pole (1/s)")
-right.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+right.set(xlabel="trial", ylabel="pole (rad/s)")
+right.legend(**above)
 plt.show()
 
 # %% [markdown]
 # The refined estimate sits at the bound. With so few trials an RMS error is itself uncertain by
-# about an eighth, so a ratio a little below 1 is luck.
+# about an eighth, so a ratio can fall a little below 1 by luck. Much of the gap to `hd_pbsid` is
+# owed to its windows of 10: [lesson 7](07_robustness.ipynb) came near the bound with short ones.
 #
 # ## Error bars
 #
-# On real data the truth is unknown, so we evaluate $\sigma^2(J^\top J)^{-1}$ at the estimate. That is
-# `model.pole_std`. An interval of 1.96 standard errors each way should hold the truth 95% of the
+# On real data the truth is unknown, so we evaluate $\sigma^2(J^\top J)^{-1}$ at the estimate. The
+# square roots of the poles' variances are the standard errors, `model.pole_std`. An interval of 1.96 standard errors each way should hold the truth 95% of the
 # time, as on the right above.
 
 # %%
@@ -256,8 +258,8 @@ plt.setp(axes[1], xlabel="frequency (rad/s)")
 plt.show()
 
 # %% [markdown]
-# The band is thin where the sweep put its energy and the plant responds. It opens above the sweep's
-# last frequency, 50 rad/s, where the model is only extrapolating.
+# The band is thin where the sweep put its energy and the plant responds. The phase's band opens above
+# the sweep's last frequency, 50 rad/s, where the model is only extrapolating.
 #
 # Error bars rest on the model of the noise. If the noise is *coloured*, that is, correlated from
 # sample to sample, then $N$ samples carry less information than $N$ independent ones, and the formula
@@ -283,12 +285,12 @@ def resampled_poles(uneven, step):
     u = uneven.u[uneven.t.searchsorted(grid + step / 2) - 1, 0]  # the level held mid-step
     y = np.interp(grid, uneven.t, uneven.y[:, 0])
     b, a = signal.ss2tf(*signal.cont2discrete((resonant.A, resonant.B, resonant.C, 0), step)[:4])
-    fit = least_squares(
-        lambda q: y - signal.lfilter(q[:3], [1, *q[3:]], u), [*b[0], *a[1:]], method="lm"
-    )
+    start = [*b[0], *a[1:]]
+    fit = least_squares(lambda q: y - signal.lfilter(q[:3], [1, *q[3:]], u), start, method="lm")
     return np.sort_complex(np.log(np.roots([1, *fit.x[3:]]).astype(complex)) / step)
 
 
+# %%
 def uneven_trial(rng):
     t = np.r_[0, np.cumsum(rng.exponential(0.1, 600))]
     u = rng.standard_normal(len(t))
@@ -311,16 +313,9 @@ fig, ax = plt.subplots()
 for poles, name, marker in zip(found.T, names, "x^v", strict=True):
     colour = COLORS["identify" if name == "identify" else "other"]
     ax.plot(poles.real, poles.imag, marker, color=colour, mfc="none", label=name)
-ax.plot(
-    resonant.poles[1].real,
-    resonant.poles[1].imag,
-    "o",
-    color=COLORS["truth"],
-    mfc="none",
-    ms=14,
-    label="truth",
-)
-ax.set(xlabel="real part (1/s)", ylabel="imaginary part (rad/s)")
+upper = resonant.poles[1]
+ax.plot(upper.real, upper.imag, "o", color=COLORS["truth"], mfc="none", ms=14, label="truth")
+ax.set(xlabel="real part (rad/s)", ylabel="imaginary part (rad/s)")
 fig.legend(loc="outside right upper")
 plt.show()
 
@@ -351,13 +346,13 @@ plt.show()
 
 # %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
 # Solution 10.1 (click to unfold)
-assert np.allclose(
-    bounds.pole_bound(plant, plants.clean_record(plant, 8001), sigma), bound / 2, rtol=0.01
-)
+dense = plants.clean_record(plant, 8001)
+assert np.allclose(bounds.pole_bound(plant, dense, sigma), bound / 2, rtol=0.01)
 
 # %% [markdown]
 # **Exercise 10.2: a bound by hand.** A decay $y = e^{\lambda t}$, with $\lambda < 0$ the only unknown,
-# is sampled every $\Delta$ for a long time, with noise $\sigma$. Show that the variance of $\lambda$
+# is sampled every $\Delta$ for a long time, with noise $\sigma$. Show that the variance of an unbiased
+# estimate of $\lambda$
 # is at least about $4\lvert\lambda\rvert^3\sigma^2\Delta$. At which instant is a sample worth most?
 
 # %% [markdown]

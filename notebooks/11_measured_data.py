@@ -131,11 +131,14 @@ delays = [4.5 * i for i in range(9)]
 trials = {delay: attempt(first, 1, delay) for delay in delays}
 fits = {delay: trial.fit(first)[0] for delay, trial in trials.items()}
 assert set(sorted(fits, key=fits.get)[-2:]) == {22.5, 27.0}
+assert np.ptp([fits[delay] for delay in (18, 22.5, 27, 31.5)]) < 1
+assert trials[0].poles[0].real > trials[22.5].poles[0].real and trials[0].D.item() > 0
 
 # %% [markdown]
 # What does a wrong delay look like? Move the slider and watch the peaks.
 
-# %%
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws the simulation at one delay, and the fit at all of them.
 simulations = {delay: trial.simulate(first, x0="fit") for delay, trial in trials.items()}
 
 
@@ -155,8 +158,11 @@ def draw_delay(delay):
 explore(draw_delay, delay=Slider("delay τ (s)", delays, start=0.0))
 
 # %% [markdown]
-# With no delay, the model can only lag by being slow, and then it cannot reach the peaks. With too much, it
-# answers after the furnace has. The two best delays are 22.5 and 27 s, and we take $\tau = 25$ s, between them.
+# With no delay, the model lags in the only ways that it can: it is slow, and its feedthrough $D$ first
+# pushes the wrong way. So it falls short of the highest peak, and has dips that the furnace lacks.
+# With too much delay, it answers after the furnace has. From 18 to 31.5 s the fit hardly changes, because
+# $D$ makes up for a small error (exercise 11.2). The two best delays are 22.5 and 27 s, and we take
+# $\tau = 25$ s, between them.
 #
 # ## Choose the order
 #
@@ -176,7 +182,8 @@ ax.set(xlabel="fit on the first half (%)", xlim=(0, 100), ylabel="order", yticks
 plt.show()
 
 # %% [markdown]
-# One state gives over 90%, and two more add less than 3 points. We keep order 1. Delay and order trade against
+# One state gives over 90%, and two more add less than 3 points. We keep order 1. (The second can
+# even lower this fit, since `identify` minimises the errors of prediction and not of simulation.) Delay and order trade against
 # each other, because extra states can imitate a delay: exercise 11.1 tries that.
 #
 # ## Identify
