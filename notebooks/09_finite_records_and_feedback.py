@@ -252,7 +252,7 @@ def draw_start(kick):
     return fig
 
 
-explore(draw_start, kick=Slider("start state, scaled by", [0, 0.1, 0.3, 1, 3, 10], start=1))
+explore(draw_start, kick=Slider("scale of the start state", [0, 0.1, 0.3, 1, 3, 10], start=1))
 
 # %% [markdown]
 # The repaired poles stay put. The paper's wander, and are off even with no kick, because
@@ -290,9 +290,7 @@ def paper_poles(loop):
 
 for noise in (0.01, 0.1, 0.3):
     rightmost = [paper_poles(closed_loop(noise, seed)).real.max() for seed in range(30)]
-    print(
-        f"sensor noise {noise:4}: the rightmost pole's real part averages {np.mean(rightmost):.1f}"
-    )
+    print(f"sensor noise {noise:4}: the rightmost real part averages {np.mean(rightmost):.1f}")
 assert np.mean(rightmost) < 0.5
 
 # %% [markdown]
@@ -333,12 +331,12 @@ def correlation(F1, F2):
     return np.sum(F1 * F2) / np.linalg.norm(F1) / np.linalg.norm(F2)
 
 
+theirs = correlation(np.eye(n_max + 1), low_pass)
+ours = abs(correlation(filters[0], filters[1]))
 print(f"trace of the paper's filter: {np.trace(low_pass):.1f}; half the span: {np.ptp(span) / 2}")
-print(
-    f"correlation of noise with the paper's first copy: {correlation(np.eye(n_max + 1), low_pass):.2f}"
-)
-print(f"correlation of our copies 0 and 1: {abs(correlation(filters[0], filters[1])):.2f}")
-assert abs(correlation(filters[0], filters[1])) < correlation(np.eye(n_max + 1), low_pass) / 3
+print(f"correlation of the noise with the paper's first copy: {theirs:.2f}")
+print(f"correlation of our copies 0 and 1: {ours:.2f}")
+assert ours < theirs / 3
 
 # %% [markdown]
 # **The present input holds the present noise.** The controller copies the sensor's noise straight

@@ -165,7 +165,7 @@ for step in range(4):
     theta = theta + np.linalg.lstsq(jacobian(theta), error)[0]
 
 # %% [markdown]
-# A step or two suffice. $V$ settles near the number of samples, 4,002, as it should when only noise
+# A step or two suffice. $V$ settles near $N = 4{,}002$, the samples of both outputs, as it should when only noise
 # of size one is left.
 #
 # `identify` does the same, with these differences:
