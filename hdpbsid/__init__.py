@@ -14,13 +14,13 @@ from .record import Record
 
 __version__ = "0.1.0"
 __all__ = [
-    "Model",
-    "Record",
-    "ct_pbsid",
-    "datasets",
-    "hd_pbsid",
-    "hermite",
     "identify",
-    "laguerre",
+    "Record",
     "read_record",
+    "Model",
+    "hd_pbsid",
+    "ct_pbsid",
+    "hermite",
+    "laguerre",
+    "datasets",
 ]

@@ -24,6 +24,8 @@ FAULTS = """async () => {
             .map((node) => `broken formula: ${node.textContent}`),
         ...(prose.textContent.match(/.*(\\$|\\\\[a-z]{3}).*/g) ?? [])
             .map((line) => `LaTeX left in the text: ${line}`),
+        ...all("p").filter((node) => node.textContent.includes("| --- |"))
+            .map((node) => `table left as text: ${node.textContent.slice(0, 60)}`),
         ...all("img").filter((node) => !node.naturalWidth)
             .map((node) => `missing image: ${node.src}`),
         ...all(".tag_solution pre").filter((node) => node.checkVisibility())
