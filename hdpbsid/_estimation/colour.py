@@ -50,6 +50,21 @@ class Colour(NamedTuple):
             bottom = np.convolve(bottom, [1, -pole])
         return top, bottom
 
+    def widening(self, share: float) -> float:
+        """Return how much wider the error bars must be because the filter was fitted too.
+
+        The plant's parameters, a `share` of the samples, soak up noise where it is strongest, so
+        the filter understates it there. Strong colour leaves few independent samples, which makes
+        that share count for more. The correction is capped, as other frequencies need none.
+        """
+        omega = np.linspace(0, np.pi, 1024)
+        responses = (
+            scipy.signal.freqz(*self.polynomials(i), omega)[1] for i in range(len(self.weights))
+        )
+        powers = [1 / (np.abs(response) ** 2 + 1e-12) for response in responses]
+        peak = np.mean([power.max() / power.mean() for power in powers])
+        return float(1 - min(share * (peak - 1), 0.2)) ** -0.5
+
     def counted(self, line: Timeline) -> Array:
         """Mark the measured values that have enough of a past to be whitened, shape (N, n_y)."""
         if not self.lags:

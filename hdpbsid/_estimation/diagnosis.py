@@ -111,7 +111,9 @@ def reaction(fit: Fit, line: Timeline) -> Reaction:
 
     threshold = chdtri(lags * u.shape[1] * y.shape[1], _FALSE_ALARM)
     found = bool(unstable or gain(past_u, past_e) > threshold)
-    suspected = found or (not fit.white and gain(past_u, past_y) > threshold)
+    # In open loop the outputs add a little too, by recalling inputs older than the lags.
+    marked = max(threshold, 0.04 * len(rows))
+    suspected = found or (not fit.white and gain(past_u, past_y) > marked)
     same_instant = gain(np.hstack([past_u, past_y]), y[rows]) / share if suspected else 0.0
     return Reaction(suspected, found, same_instant)
 

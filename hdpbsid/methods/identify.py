@@ -17,6 +17,7 @@ from .._estimation.fit import Fit, errors
 from .._estimation.search import Search
 from .._estimation.starts import Proposal, Starts
 from .._estimation.units import Units, normalise
+from .._predictor import System
 from .._timeline import Timeline, lay_out
 from ..model import Model
 from ..record import Record, require_record
@@ -238,6 +239,7 @@ def _to_model(
     model = Model(*units.restore(system._replace(L=K)), delay=delay)
     model.u_offset, model.y_offset = units.operating_point(system, fit.constants, line)
     if refined and fit.spread is not None:
-        model._spread = units.restore(fit.spread)
+        wider = fit.colour.widening((fit.parameters + fit.free_constants) / line.seen.sum())
+        model._spread = units.restore(System(*(wider * dM for dM in fit.spread)))
         model._colour, model._interval = fit.colour, units.time
     return model

@@ -161,6 +161,11 @@ def _quiet(rng, samples=4000):
     return experiment(rng, random_plant(rng, 3, 2, 2), 40, even(samples), moving=True)
 
 
+def control(rng):
+    """The records of the next rows, with nothing done to them."""
+    return _quiet(rng)
+
+
 def offsets(rng):
     return _altered(_quiet(rng), lambda t, u, y: (t, u + [1e4, -3e5], y + [1e6, 2e3]))
 

@@ -25,6 +25,7 @@ TABLES = {
     ],
     "Largest relative pole error in any trial": [
         ("noise_free", "Noise-free, orders 2 to 5", 0, 1e-6),
+        ("control", "Control: 40 dB, nothing awkward", 0, 0.01),
         ("offsets", "Offsets up to 10⁶ times the signal", 0, 0.01),
         ("scaled_channels", "Channels scaled 10⁹ apart", 0, 0.01),
         ("microseconds", "Microsecond sampling, epoch stamps", 0, 0.01),
@@ -86,6 +87,12 @@ def _accuracy(results):
             if key in results
         ]
         lines += _table(title, ["Case", "Target", "Met", *HEADINGS], body)
+        if body and "relative" in title:
+            found = (f"{results[key]['identify']['rms']:.2g}" for key, *_ in rows if key in results)
+            lines += [
+                f"For `identify`, the RMS over the trials is, row by row: {', '.join(found)}.",
+                "",
+            ]
     return lines
 
 

@@ -108,6 +108,7 @@ class Row:
             values = values[np.arange(trials), values.max(axis=2).argmin(axis=1)]
         return {
             "value": float(self.summary(values)),
+            "rms": float(worst_rms(values)),
             "trials": trials,
             "failed": int(np.isinf(values).any(axis=1).sum()),
             "warned": len(done.warnings),
@@ -131,6 +132,7 @@ for _case in (cases.exponential_intervals, cases.sparse_output, cases.stiff, cas
     ROWS[_case.__name__] = Row(_case, ratios, worst_rms)
 for _case in (
     cases.noise_free,
+    cases.control,
     cases.offsets,
     cases.scaled_channels,
     cases.microseconds,
