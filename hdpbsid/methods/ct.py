@@ -4,12 +4,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import _checks, _pbsid, laguerre
+from .._threads import one_thread
 from ..model import Model
 from ..record import Record, require_record
 
 _SHIFTS_PER_TIME_CONSTANT = 4  # closer shifts repeat one another and add no accuracy
 
 
+@one_thread()
 def ct_pbsid(record: Record, order: int | None, *, pole: float, past: int, future: int) -> Model:
     """Identify a continuous-time model by PBSID on time-shifted Laguerre projections.
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from .. import _checks, _pbsid
@@ -18,6 +17,7 @@ from .._estimation.search import Search
 from .._estimation.starts import Proposal, Starts
 from .._estimation.units import Units, normalise
 from .._predictor import System
+from .._threads import one_thread
 from .._timeline import Timeline, lay_out
 from ..model import Model
 from ..record import Record, require_record
@@ -95,9 +95,8 @@ def identify(
     # tqdm's own TQDM_DISABLE applies unless `disable` is passed.
     shown: dict[str, Any] = {"delay": _QUIET_SECONDS} if progress else {"disable": True}
     bar = tqdm(desc="identify", unit=" passes", miniters=1, mininterval=1, leave=False, **shown)
-    # The matrices are small, so threads only get in each other's way. A wild trial model may
-    # overflow; it gets an infinite cost.
-    with bar, threadpool_limits(1, "blas"), np.errstate(all="ignore"):
+    # A wild trial model may overflow; it gets an infinite cost.
+    with bar, one_thread(), np.errstate(all="ignore"):
         starts = Starts(line, bar.update, n_max, beta and beta * units.time, past, future)
         search = Search(starts, units)
         result = search.run(order, highest) if refine or not order else None
