@@ -72,7 +72,8 @@ plt.show()
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 # Draws the fit and the poles at the chosen noise level.
-clean = plants.clean_record(plant, 1001)  # fewer samples, to keep the slider quick
+coarse = plants.clean_record(plant, 1001)  # fewer samples, to keep the slider quick
+clean = hdpbsid.Record(coarse.t, coarse.u, plant.simulate(coarse))
 
 
 def draw_noise(snr):
