@@ -28,6 +28,12 @@ def balance(system: System, slowest: float) -> tuple[System, Array]:
     return System(T @ A @ inverse, T @ B, C @ inverse, D, T @ L), T
 
 
+def truncate(system: System, slowest: float, order: int) -> System:
+    """Return the `order` strongest states of the balanced system."""
+    A, B, C, D, L = balance(system, slowest)[0]
+    return System(A[:order, :order], B[:order], C[:, :order], D, L[:order])
+
+
 def decouple(system: System, slowest: float) -> tuple[System, Array]:
     """Return the system in a basis where a fit is nearly linear, and the map T to that basis.
 

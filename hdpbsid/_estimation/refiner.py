@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._predictor import System
 from .._timeline import Timeline
 from . import colour, diagnosis, likelihood
 from .colour import Colour
-from .coordinates import balance, directions
+from .coordinates import directions, truncate
 from .fit import FLOOR, Fit, SharedOffset, errors, evaluate
 from .modes import with_strongest_mode
 from .quadratic import Quadratic
@@ -65,8 +64,7 @@ class Refiner:
 
     def truncated(self, fit: Fit, order: int) -> Fit:
         """Return a simulator's strongest states, refined."""
-        (A, B, C, D, L), n = balance(fit.system, 1 / self.line.durations.max())[0], order
-        smaller = replace(fit, system=System(A[:n, :n], B[:n], C[:, :n], D, L[:n]))
+        smaller = replace(fit, system=truncate(fit.system, 1 / self.line.durations.max(), order))
         return self.minimise(self.as_simulator(smaller), iterations=SKETCH)
 
     def with_new_mode(self, fit: Fit, size: int) -> Fit:

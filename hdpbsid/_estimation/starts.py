@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import Array
 from .._predictor import System
 from .._timeline import Timeline
-from .coordinates import balance, from_kalman_gain
+from .coordinates import from_kalman_gain, truncate
 from .diagnosis import diverges
 from .fit import Fit
 from .likelihood import settle
@@ -87,12 +87,12 @@ class Starts:
         self, view: View, order: int, size: int, past: int, direct: bool
     ) -> list[Proposal]:
         """Return the `order` strongest of `size` states, or nothing if the algebra breaks down."""
-        future, n = self.future or past, order
+        future = self.future or past
         with suppress(ValueError):
             if size <= future * self.line.y.shape[1]:
                 matrices, s = view.model(size, past, future, direct)
-                A, B, C, D, K = balance(System(*matrices), 1 / self.line.durations.max())[0]
-                return [Proposal((A[:n, :n], B[:n], C[:, :n], D, K[:n]), s, view, past, future)]
+                strongest = truncate(System(*matrices), 1 / self.line.durations.max(), order)
+                return [Proposal(strongest, s, view, past, future)]
         return []
 
     def _rank(self, proposals: list[Proposal], gain: bool, direct: bool) -> list[Result]:
