@@ -37,9 +37,11 @@ def refresh(script):
     notebook.metadata.jupytext.pop("text_representation", None)
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
-        for output in cell.get("outputs", []):
-            # A view of a widget whose kernel is gone would hide the picture stored beside it.
-            output.get("data", {}).pop(WIDGET_VIEW, None)
+        if cell.cell_type == "code":
+            # Lab would show an error in place of a widget whose kernel is gone.
+            for output in cell.outputs:
+                output.get("data", {}).pop(WIDGET_VIEW, None)
+            cell.outputs = [output for output in cell.outputs if output.get("data") != {}]
     nbformat.write(notebook, stored)
     os.utime(script)  # Jupytext refuses to open a pair whose script is the older file
 

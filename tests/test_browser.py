@@ -86,6 +86,13 @@ def server(course, tmp_path_factory):
                 lab.kill()
 
 
+def wait_for_kernel(page):
+    page.wait_for_function(
+        """() => window.jupyterapp?.shell.currentWidget?.sessionContext
+            ?.kernelDisplayStatus === "idle" """
+    )
+
+
 @pytest.fixture(scope="module")
 def page(server):
     """The lesson, open in JupyterLab, with all its cells run."""
@@ -94,10 +101,7 @@ def page(server):
         page.set_default_timeout(PATIENCE * 1000)
         expect.set_options(timeout=PATIENCE * 1000)
         page.goto(f"{address}lab/tree/{LESSON}.ipynb?token={token}")
-        page.wait_for_function(
-            """() => window.jupyterapp?.shell.currentWidget?.sessionContext
-                ?.kernelDisplayStatus === "idle" """
-        )
+        wait_for_kernel(page)
         # Stored pictures must not pass for fresh ones.
         page.evaluate("() => jupyterapp.commands.execute('notebook:clear-all-cell-outputs')")
         page.evaluate("() => { jupyterapp.commands.execute('notebook:run-all-cells'); }")
@@ -139,33 +143,39 @@ def test_lesson_runs_and_its_solutions_stay_folded(page):
     expect(solution.locator(".cm-content")).to_be_hidden()
 
 
+def picture(cell):
+    """The pixels of the figure that a cell shows."""
+    return cell.locator(".jp-OutputArea img").evaluate(
+        """async (image) => {
+            await image.decode();
+            const canvas = document.createElement("canvas");
+            [canvas.width, canvas.height] = [image.naturalWidth, image.naturalHeight];
+            canvas.getContext("2d").drawImage(image, 0, 0);
+            return canvas.toDataURL();
+        }"""
+    )
+
+
+def move_slider(cell, key):
+    """Press a key on the cell's first slider, and return the picture that this draws."""
+    image = cell.locator(".jp-OutputArea img")
+    shown = image.get_attribute("src")
+    cell.locator(".noUi-handle").first.press(key)
+    expect(image).not_to_have_attribute("src", shown)
+    return picture(cell)
+
+
+def there_and_back(cell):
+    """The keys that move the cell's first slider one step, and back again."""
+    at_left_end = float(cell.locator(".noUi-handle").first.get_attribute("aria-valuenow")) == 0
+    return ("ArrowRight", "ArrowLeft") if at_left_end else ("ArrowLeft", "ArrowRight")
+
+
 def test_moving_a_slider_redraws_the_figure(page):
     cell = show_cell(page, "explore(")
-    image, handle = cell.locator("img.widget-image"), cell.locator(".noUi-handle").first
-
-    def picture():
-        return image.evaluate(
-            """async (image) => {
-                await image.decode();
-                const canvas = document.createElement("canvas");
-                [canvas.width, canvas.height] = [image.naturalWidth, image.naturalHeight];
-                canvas.getContext("2d").drawImage(image, 0, 0);
-                return canvas.toDataURL();
-            }"""
-        )
-
-    def step(key):
-        shown = image.get_attribute("src")
-        handle.press(key)
-        expect(image).not_to_have_attribute("src", shown)
-        return picture()
-
-    first = picture()
-    there, back = "ArrowLeft", "ArrowRight"
-    if float(handle.get_attribute("aria-valuenow")) == 0:
-        there, back = back, there
-    moved, returned = step(there) != first, step(back) == first
-    assert moved
+    first = picture(cell)
+    stayed, returned = [move_slider(cell, key) == first for key in there_and_back(cell)]
+    assert not stayed
     assert returned, "the noise must stay fixed"
 
 
@@ -209,3 +219,40 @@ def test_uploaded_file_gives_its_plant(page, tmp_path):
     ((real, imaginary),) = re.findall(r"(-[\d.]+) ± ([\d.]+)j", text)
     assert (float(real), float(imaginary)) == pytest.approx((-1.5, 2.5), rel=0.01)
     expect(cell.locator("img.widget-image").nth(1)).to_be_visible()  # the record, then the fit
+
+
+# This one comes last, because it ends the kernel that the others share.
+def test_figure_survives_saving_and_reopening_with_a_new_kernel(page):
+    cell = show_cell(page, "explore(")
+    left_on_screen = move_slider(cell, there_and_back(cell)[0])
+    old_kernel = page.evaluate(
+        """async () => {
+            const lesson = jupyterapp.shell.currentWidget;
+            const kernel = lesson.sessionContext.session.kernel.id;
+            await lesson.context.save();
+            await lesson.sessionContext.shutdown();
+            lesson.dispose();
+            return kernel;
+        }"""
+    )
+    page.evaluate(
+        "async (path) => { await jupyterapp.commands.execute('docmanager:open', {path}); }",
+        f"{LESSON}.ipynb",
+    )
+    wait_for_kernel(page)
+    kernel, trusted = page.evaluate(
+        """() => {
+            const lesson = jupyterapp.shell.currentWidget;
+            const cells = [...lesson.model.cells].filter((cell) => cell.type === "code");
+            return [lesson.sessionContext.session.kernel.id, cells.every((cell) => cell.trusted)];
+        }"""
+    )
+    assert kernel != old_kernel
+    assert trusted, "only in a trusted notebook does Lab try to show the widgets of the old kernel"
+
+    cell = show_cell(page, "explore(")
+    expect(cell.locator(".jp-OutputArea-output").first).to_be_visible()
+    expect(cell).not_to_contain_text("Loading widget")
+    assert cell.locator(".jp-OutputArea img").count() == 1, "the figure is gone"
+    unchanged = picture(cell) == left_on_screen
+    assert unchanged

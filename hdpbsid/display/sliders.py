@@ -12,6 +12,8 @@ from typing import Any
 import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
+_WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+
 
 @dataclass(frozen=True)
 class Slider:
@@ -41,6 +43,9 @@ class Slider:
 def explore(draw: Callable[..., Figure], **sliders: Slider) -> None:
     """Show the figure that `draw` returns, and redraw it whenever a slider moves.
 
+    The sliders live only as long as the kernel. The figure is an ordinary output beneath them, so
+    a saved notebook keeps it as it was last drawn.
+
     With the environment variable ``HDPBSID_CHECK_SLIDERS`` set, each slider is first drawn at
     both ends of its range, so that running a notebook tests them. With ``HDPBSID_SLIDER_LOG``
     naming a file as well, the time of each such drawing is appended to it as a line of JSON.
@@ -53,14 +58,13 @@ def explore(draw: Callable[..., Figure], **sliders: Slider) -> None:
     **sliders : Slider
     """
     import ipywidgets
-    from IPython.display import display
+    from IPython.display import DisplayHandle, display
 
     start = {name: slider.start for name, slider in sliders.items()}
     first = _render(draw, start)
     if os.environ.get("HDPBSID_CHECK_SLIDERS"):
         _draw_ends(draw, sliders, start)
 
-    image = ipywidgets.Image(value=first, format="png", layout={"max_width": "100%"})
     problem = ipywidgets.Label()
     controls = {
         name: ipywidgets.SelectionSlider(
@@ -74,24 +78,30 @@ def explore(draw: Callable[..., Figure], **sliders: Slider) -> None:
         for name, slider in sliders.items()
     }
 
+    labels = ", ".join(slider.label for slider in sliders.values())
+    picture = DisplayHandle()
+
+    def output(png: bytes) -> dict[str, str]:
+        return {
+            "image/png": base64.b64encode(png).decode(),
+            "text/plain": f"Figure with sliders for {labels}",
+        }
+
     def redraw(_: Any) -> None:
         try:
-            image.value = _render(draw, {name: c.value for name, c in controls.items()})
-            problem.value = ""
+            png = _render(draw, {name: control.value for name, control in controls.items()})
         except ValueError as error:  # Lab would hide it in its log and leave a stale figure
             problem.value = f"Not redrawn. {error}"
+        else:
+            problem.value = ""
+            picture.update(output(png), raw=True)
 
     for control in controls.values():
         control.observe(redraw, "value")
-    box = ipywidgets.VBox(
-        [*controls.values(), image, problem], layout={"align_items": "flex-start"}
-    )
-    labels = ", ".join(slider.label for slider in sliders.values())
-    bundle = box._repr_mimebundle_() | {
-        "image/png": base64.b64encode(first).decode(),
-        "text/plain": f"Figure with sliders for {labels}",
-    }
-    display(bundle, raw=True)
+    box = ipywidgets.VBox([*controls.values(), problem], layout={"align_items": "flex-start"})
+    # Two outputs, because Lab prefers a widget to a picture in the same one, even a dead widget.
+    display({_WIDGET_VIEW: box._repr_mimebundle_()[_WIDGET_VIEW]}, raw=True)
+    picture.display(output(first), raw=True)
 
 
 def _render(draw: Callable[..., Figure], values: dict[str, Any]) -> bytes:
