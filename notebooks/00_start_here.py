@@ -20,10 +20,12 @@
 # $$
 #
 # where $x$ is the state, $e$ is white noise, and $K$ says how that noise stirs the state. Finding
-# them is *system identification*. This lesson does it once with the library. The others derive
-# every step.
+# them is *system identification*. This lesson does it once with the library. Lessons 1 to 5 then
+# derive the paper's method, step by step.
 #
-# Choose **Run ▸ Run All Cells** to bring the sliders to life. Without a kernel they are pictures.
+# Choose **Run ▸ Run All Cells** to bring the sliders to life. They last only as long as the kernel.
+# If you save a lesson and open it another day, its figures are still there, but JupyterLab writes
+# "Error displaying widget" where the sliders were. Run the cells again to get them back.
 #
 # ## A model in five lines
 #
@@ -120,6 +122,10 @@ for step in (0.1, 0.001):
     print(f"step {step:5} s: μ = {mu:.4f}, and μ + 0.001 means a pole at {pole:.2f}")
 
 # %% [markdown]
+# The same error in $\mu$ hardly moves the pole at the longer step, and halves it at the shorter.
+# Fast sampling is not bad in itself, since more samples also pin $\mu$ down better. But any error
+# that they do not average away, such as a bias or a rounded digit, is magnified.
+#
 # The difficulty of continuous time is $\dot x$: samples do not show a derivative, and differences
 # of noisy samples are mostly noise. The idea of this course is to write each signal as a sum of
 # smooth *Hermite functions*, whose derivatives are known. Differentiation becomes multiplication by
@@ -166,8 +172,12 @@ paper
 # | [10. How accurate can it be?](10_accuracy.ipynb) | What is the best that any method could do? |
 # | [11. Measured data](11_measured_data.ipynb) | How do I model my own record? |
 #
-# Lessons 1 to 8 follow the paper, and lessons 9 to 11 are ours. A **student** reads them in order. A
-# **reviewer** starts at 8. An **engineer** goes to 11, then 10.
+# Lessons 1 to 8 follow the paper. Lessons 9 to 11 go beyond it, and give the main ideas of
+# `identify`. They do not derive all of it: we use its models of the noise, the likelihood that goes
+# with them and its choice of the order without proof.
+#
+# A **student** reads the lessons in order. A **reviewer** starts at 8. An **engineer** goes to 11,
+# then 10.
 #
 # ## The symbols
 #
@@ -255,7 +265,8 @@ assert np.allclose(model.frequency_response(omega), plant.frequency_response(ome
 # %% [markdown]
 # <details><summary>Solution</summary>
 #
-# They grow by about $\sqrt5$, as the error of a mean would. The uneven spacing costs nothing more.
+# They grow by about $\sqrt5$, as the error of a mean would. An evenly spaced fifth does no
+# better, so the loss comes from the number of samples and not from their spacing.
 #
 # </details>
 
@@ -264,6 +275,8 @@ assert np.allclose(model.frequency_response(omega), plant.frequency_response(ome
 kept = np.random.default_rng(0).random(len(record.t)) < 0.2
 sparse = hdpbsid.identify(hdpbsid.Record(record.t, record.u, record.y[kept], t_y=record.t[kept]), 2)
 assert np.allclose(sparse.pole_std / model.pole_std, np.sqrt(5), rtol=0.25)
+even = hdpbsid.identify(hdpbsid.Record(record.t, record.u, record.y[::5], t_y=record.t[::5]), 2)
+assert np.allclose(sparse.pole_std, even.pole_std, rtol=0.25)
 
 # %% [markdown]
 # Next: [1. The Hermite basis](01_hermite_basis.ipynb).

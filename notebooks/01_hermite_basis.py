@@ -72,7 +72,7 @@ assert abs(np.sum(np.exp(-(t**2))) * dt - np.sqrt(np.pi)) < 1e-10
 # ## The Hermite functions
 #
 # Differentiating the bell curve $w(t) = e^{-t^2}$ again and again gives the same bell times a
-# polynomial. These are the **Hermite polynomials**:
+# polynomial. These are the **Hermite polynomials**, and this definition is *Rodrigues' formula*:
 #
 # $$
 # \mathrm{H}_n(t) = (-1)^n e^{t^2} w^{(n)}(t), \qquad
@@ -252,10 +252,10 @@ explore(
 )
 
 # %% [markdown]
-# In the long run, smoothness decides. The burst's missing energy drops to the floor of the plot within a few dozen
-# orders. A corner is far slower, and a jump is slower still, with ripples beside it like those of a
-# Fourier series. Remember the jump: a record that starts or stops while the plant is moving has one
-# at that end.
+# In the long run, smoothness decides. The burst's missing energy drops to the floor of the plot
+# within a few dozen orders. A corner is far slower, and a jump is slower still. The ripples beside
+# the jump are the *Gibbs phenomenon*, familiar from Fourier series. Remember the jump: a record that
+# starts or stops while the plant is moving has one at that end.
 #
 # ## Where the recurrence breaks
 #
@@ -272,7 +272,7 @@ for n in (250, 500, 700, 800, 1000):
     print(f"order {n:4}: energy {plain_energy[n]:.2f}")
 
 # %% [markdown]
-# A third of $h_{1000}$ has gone, without a warning. The algebra is right, and the fault is in the
+# A third of the energy of $h_{1000}$ has gone, without a warning. The algebra is right, and the fault is in the
 # starting value. The smallest positive double-precision number is $2^{-1074}$, and anything much
 # smaller is rounded to zero: it **underflows**. For $e^{-t^2/2}$ that happens past
 # $\lvert t\rvert \approx \sqrt{2 \cdot 1074 \ln 2}$. There $h_0$ is stored as zero, so the recurrence
@@ -289,7 +289,7 @@ assert not plain[:, np.abs(wide) > limit + 0.1].any()
 assert abs(np.argmax(plain_energy < 0.99) - first_hit) < 10
 
 # %% [markdown]
-# It does. The repair is ours, since the paper does not discuss the matter. Write each value as a
+# It does. The paper does not discuss the matter, but there is a standard remedy. Write each value as a
 # number of ordinary size times $e^{\text{exponent}}$, and keep the two apart. The recurrence is
 # linear, so we may divide both of its latest values by a common factor and add the logarithm of that
 # factor to the exponent. A value may still round to zero when we store it, but the recurrence never

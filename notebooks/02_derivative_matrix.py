@@ -180,6 +180,7 @@ plt.show()
 #
 # Which frequencies? With orders 0 to $n_{\max}$ kept, the frequencies are the $n_{\max} + 1$ zeros of the first
 # function left out, $h_{n_{\max}+1}$, also known as the Gauss–Hermite nodes. Exercise 2.3 proves it.
+# (Finding such nodes as the eigenvalues of a tridiagonal matrix is the *Golub–Welsch* method.)
 # Here we compare with SciPy's nodes.
 
 # %%
@@ -405,9 +406,9 @@ plt.show()
 # The data are free of noise, and the poles are wrong. Projection takes the unrecorded part to be zero,
 # so the state appears to jump at $t = 0$. The matrix $\mathcal{D}$ faithfully differentiates that jump,
 # and nothing in $AX + BU$ accounts for it. Unlike the truncation error, this one runs through the
-# whole range of orders, so raising $n_{\max}$ does not remove it.
+# whole range of orders, so raising $n_{\max}$ only adds more wrong equations.
 #
-# The paper's experiments start at rest and fade out, which keeps such **boundary terms** small, and
+# The paper's experiments, as we reproduce them, start at rest and nearly fade out, which keeps such **boundary terms** small, and
 # the next lessons use those experiments. [Lesson 9](09_finite_records_and_feedback.ipynb) derives
 # the terms and repairs the method. Exercise 2.5 takes the first step.
 #

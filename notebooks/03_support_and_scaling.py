@@ -63,7 +63,9 @@ def relative_error(estimate, truth):
 # -R \le t' \le R, \qquad R = \sqrt{2n_{\max} + 1} .
 # $$
 #
-# The paper calls this interval the **effective support**. We look at order 200, as it does.
+# The paper calls this interval the **effective support**. Physicists know the equation as that of
+# the *quantum harmonic oscillator*, the two combinations as its *ladder operators*, and $\pm R$ as
+# its *turning points*. We look at order 200, as the paper does.
 
 # %%
 grid, step = np.linspace(-25, 25, 5001, retstep=True)
@@ -196,7 +198,9 @@ print(f"Share of the error's energy that comes after 9.2 s: {late_share:.0%}")
 # t'^2 + \omega'^2 \le 2n_{\max} + 1 = R^2 .
 # $$
 #
-# That argument is approximate, so we test it. A short burst
+# The link between Hermite functions and discs is classical: see I. Daubechies, "Time-frequency
+# localization operators: a geometric phase space approach", *IEEE Transactions on Information
+# Theory* 34 (1988). Our argument for it was approximate, so we test it. A short burst
 # $h_0(t' - t'_0)\,e^{j\omega'_0 t'}$ has energy 1, concentrated near the instant $t'_0$ and the frequency
 # $\omega'_0$. We move this probe over the plane, and use Parseval's identity to measure how much of it
 # the basis captures. (The probe is complex, so its energy is $\sum_n \lvert g_n\rvert^2$.)
@@ -218,7 +222,8 @@ share = np.array([captured(instant, axis) for instant in axis]).T
 
 radius = np.hypot(*np.meshgrid(axis, axis))
 assert share[radius < R - 2].min() > 0.99 and share[radius > R + 2].max() < 0.01
-print("Captured: over 99% within radius R - 2, and under 1% beyond R + 2.")
+print(f"Least share captured within radius R - 2:    {share[radius < R - 2].min():.1%}")
+print(f"Greatest share captured beyond radius R + 2: {share[radius > R + 2].max():.1%}")
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 # Draw the captured share over the time-frequency plane, with the path of the sweep.
@@ -274,7 +279,7 @@ for n in (100, 150, 250, 400, 600):
 # ### Leaving a margin
 #
 # More orders help slowly, because the ends of the record always touch the rim. A better remedy, which
-# is ours, is to let the record fill only a fraction of the support. We call that fraction the **fill**,
+# is not in the paper, is to let the record fill only a fraction of the support. We call that fraction the **fill**,
 # and set $\alpha = T/(2R \cdot \text{fill})$. The ends move inwards, where the disc has height, but the top
 # frequency $R/\alpha$ drops in proportion. In the package, `span` is the interval of time that fills the
 # support.
@@ -415,10 +420,33 @@ plt.show()
 
 # %% [markdown]
 # On an even grid, the trapezoid rule is superb for a smooth signal that fades out, once there are enough
-# samples. With 100 samples, though, its error exceeds 100%: the fast basis functions alias, and pass for
-# slow ones. On random instants it is poor throughout. The linear rule improves steadily on both
-# kinds of grid, which is why it is the default. The staircase lags a smooth signal by half a sample, so keep
-# it for inputs that really were held.
+# samples. On random instants it is the worst of the three. The linear rule improves steadily on both
+# kinds of grid, which is why it is the default.
+#
+# Two of the failures have causes that we can check.
+#
+# - With 100 even samples the trapezoid rule is over 100% wrong. If that is because the fast basis
+#   functions *alias*, passing for slow ones, the low orders should still be right. If the samples
+#   were too few for the burst, those would be wrong too.
+# - A staircase lags a smooth signal by half a sample. If that lag is its error, it should match a
+#   delayed burst far better than the burst itself.
+
+# %%
+instants = np.linspace(0, T, 100)
+aliased = hermite.project(instants, burst(instants), n_max, rule="trapezoid")
+low_orders = relative_error(aliased[:, :50], reference[:, :50])
+assert low_orders < 1e-6
+print(f"Trapezoid: error {relative_error(aliased, reference):.0%}, below order 50 {low_orders:.2%}")
+
+instants = np.linspace(0, T, 400)
+stairs = hermite.project(instants, burst(instants), n_max, rule="zero")
+delayed = hermite.project(t, burst(t - instants[1] / 2), n_max, rule="trapezoid")
+plain, lagged = relative_error(stairs, reference), relative_error(stairs, delayed)
+assert lagged < plain / 50
+print(f"Staircase: error {plain:.2%}, against the delayed burst {lagged:.2%}")
+
+# %% [markdown]
+# Both hold. Keep the staircase for inputs that really were held.
 #
 # `hd_pbsid` projects outputs with `"linear"`, and inputs by the record's `hold`, which says
 # whether they were held (`"zero"`) or moved smoothly (`"linear"`). Each signal is integrated over its own
@@ -464,9 +492,18 @@ fig.legend(loc="outside right center")
 plt.show()
 
 # %% [markdown]
-# The input's error plunges at 250, the order it was built from. It is a little higher after that,
-# because another $n_{\max}$ means another $\alpha$, and so a different set of functions.
-#
+# The input's error plunges at 250, the order it was built from, and then rises again. More functions
+# did worse because they were other functions: a new $n_{\max}$ means a new $\alpha$. If we keep the
+# $\alpha$ of order 250, by leaving a margin, most of the rise goes.
+
+# %%
+same_alpha = rebuild(t, clean.u[:, 0], 300, fill=np.sqrt(501 / 601))
+kept = relative_error(same_alpha, clean.u[:, 0])
+at_250, at_300 = (against_samples[candidates.index(n), 0] for n in (250, 300))
+assert kept - at_250 < (at_300 - at_250) / 3
+print(f"Input's error: {at_250:.2%} at order 250, {at_300:.2%} at 300, {kept:.2%} with alpha kept")
+
+# %% [markdown]
 # The output's error against its samples levels off at the size of the noise, then keeps creeping down,
 # because each new order fits a little more noise. Against the truth, the highest orders make things
 # worse. So on a noisy output, minimising the error picks the largest order on offer.
