@@ -64,7 +64,7 @@ print(f"A =\n{A}\nB =\n{B}\nC =\n{C}\npoles: {plant.poles.real}")
 # \dot{\hat x} = A\hat x + Bu + Ke, \qquad y = C\hat x + Du + e .
 # $$
 #
-# Which gain $K$ is best? Subtracting the copy from the plant shows that the error
+# Which gain $K$ is best? The answer is the *Kalman–Bucy filter*. Subtracting the copy from the plant shows that the error
 # $\varepsilon = x - \hat x$ obeys $\dot\varepsilon = (A - KC)\varepsilon + w - Kv$. The noise
 # $w - Kv$ has intensity $Q + KRK^\top$, so the covariance $P$ of $\varepsilon$ moves as
 #
@@ -216,8 +216,9 @@ assert np.allclose(filtered, coefficients @ np.linalg.inv(modified))
 
 low_pass = hdpbsid.Model(-beta, gamma, 1, 0)
 in_time = low_pass.simulate(hdpbsid.Record(clean.t, pulse, pulse, hold="linear"))
-assert np.abs(hermite.reconstruct(filtered, clean.t) - in_time).max() < 1e-4
-print("The inverse of 𝒟′ and the filter γ/(s + β) agree to better than 1e-4.")
+difference = np.abs(hermite.reconstruct(filtered, clean.t) - in_time).max()
+assert difference < 1e-4
+print(f"The inverse of 𝒟′ and the filter γ/(s + β) differ by at most {difference:.0e}.")
 
 # %% [markdown]
 # ## The state expansion
@@ -291,17 +292,26 @@ plt.show()
 # \bar A'^pX\mathcal{D}'^{-p} = (\bar A + \beta I)^p\,X\,(\mathcal{D}/\alpha + \beta I)^{-p} .
 # $$
 #
-# No $\gamma$ is left, and the same happens in every term of the sum. To see what does govern the
-# remainder, take one mode of each factor. On the left, an eigenvalue $\lambda$ of $\bar A$ gives
-# $(\lambda + \beta)^p$. On the right, $\mathcal{D}/\alpha$ is skew-symmetric, so its eigenvalues
-# are imaginary, $j\omega$ with $j = \sqrt{-1}$: they are the frequencies that the basis holds. That
-# pair of modes is multiplied by
+# No $\gamma$ is left, and the same happens in every term of the sum.
+#
+# To see what does govern the remainder, take a case in which every matrix is a number. Let the
+# predictor have one state, $\dot x = \lambda x + z$, and let $z$ be a sinusoid $e^{j\omega t}$, with
+# $j = \sqrt{-1}$. A derivative is then a product with $j\omega$, so $x = z/(j\omega - \lambda)$. Write
+# that denominator as $(j\omega + \beta) - (\lambda + \beta)$, and the expansion turns out to be a
+# geometric series:
 #
 # $$
-# \left(\frac{\lambda + \beta}{j\omega + \beta}\right)^p .
+# x = \frac{z}{j\omega + \beta}\,\frac{1}{1 - q} = \frac{z}{j\omega + \beta}\,\big(1 + q + q^2 + \cdots\big),
+# \qquad q = \frac{\lambda + \beta}{j\omega + \beta} .
 # $$
 #
-# The denominator is smallest at $\omega = 0$. So the expansion converges at every frequency when
+# After $p$ terms the remainder is $q^px$, which dies out only if $\lvert q\rvert < 1$.
+#
+# The general case is many of these side by side. The eigenvalues $\lambda$ of $\bar A$ split the
+# state into modes. The eigenvalues $j\omega$ of $\mathcal{D}/\alpha$ split each signal into
+# frequencies, as in lesson 2. Every pair of a mode and a frequency has its own $q$. The worst
+# frequency is $\omega = 0$, where the denominator of $q$ is smallest. So the expansion converges at
+# every frequency when each $\lambda$ satisfies
 #
 # $$
 # \boxed{\lvert\lambda + \beta\rvert < \beta}
@@ -309,7 +319,7 @@ plt.show()
 #
 # and each new term then shrinks the error by a factor that tends to
 # $\lvert\lambda + \beta\rvert/\beta$, for the worst $\lambda$. We call this **the convergence
-# disc**; it is our finding, and departs from the paper's section 4.2. It has the same centre as the
+# disc**; it departs from the paper's section 4.2. It has the same centre as the
 # paper's disc, and it touches the origin. For the poles $-2$ and $-4$ it foretells a factor of
 # $1/3$ at $\beta = 3$, and of $3$ at $\beta = 1$.
 
@@ -428,27 +438,37 @@ for b, g in [(3, 20), (3, 0.5), (1, 20)]:
 assert max(medians) < 1.5 * min(medians)
 
 # %% [markdown]
-# All three do about equally well, as the paper reports in its section 5.1.
+# All three do about equally well. The paper's section 5.1 also finds that $\beta$ and $\gamma$ matter
+# little on this plant.
 #
 # For $\gamma$ that is no surprise. It rescales the filtered copies, and the fitted weights undo the
-# scaling. It survives in one place only, as a weight on the rows of one later matrix, which
-# Exercise 5.2 tracks down.
+# scaling. It survives in one place only, as a weight on the rows of one later matrix. Lesson 5 tracks
+# that down, and meets a plant on which it does matter.
 #
-# For $\beta = 1$ there is a way out: the predictor form holds for *any* gain $K$, and the fit is
-# free to use another than Kalman's. This plant has as many independent outputs as states, so the
-# gain $K = (A + \beta I)C^{-1}$ puts both poles of $\bar A$ at $-\beta$, the centre of the disc.
-# Then $\bar A' = 0$, and one term is exact:
+# But how can $\beta = 1$ work, when its expansion diverges? The expansion is only one way to weight
+# the filtered copies, and a fit is free to choose others. To test that, we keep the very same ten
+# copies of the input, and let least squares choose their weights. The outputs take no part, so no
+# gain $K$ can be helping.
 
 # %%
-centring = (A + 1 * I) @ np.linalg.inv(C)
-drive = (B - centring @ D) @ U + centring @ (C @ X + D @ U)
-assert expansion_errors(A - centring @ C, drive, beta=1, gamma=20, terms=1)[0] < 1e-12
-print("With β = 1 and the centring gain, one term gives X to better than 1e-12.")
+copies = [U]
+for _ in range(10):
+    copies.append(hermite.solve_modified(copies[-1], alpha=alpha, beta=1, gamma=1))
+stack = np.vstack(copies[1:])
+weights = np.linalg.lstsq(stack.T, X.T)[0].T
+fitted_error = np.linalg.norm(weights @ stack - X) / np.linalg.norm(X)
+
+assert fitted_error < 0.01 and errors[1, 20][9] > 1000
+print(f"error in X with the expansion's weights: {errors[1, 20][9]:.1e}")
+print(f"error in X with fitted weights:          {fitted_error:.1e}")
 
 # %% [markdown]
-# So the convergence disc says where the *derivation* holds for the Kalman predictor. Outside it the
-# algorithm may still find the plant, but the weights that it fits are no longer those of the
-# expansion that we derived.
+# The copies hold the state well enough, and only the expansion's weights were bad. A Taylor series
+# does the same: it can diverge on an interval where a fitted polynomial of the same degree is
+# excellent. The algorithm has filtered outputs to draw on too, and so has still more freedom.
+#
+# So the convergence disc says where the *derivation* holds. Outside it the algorithm may still find
+# the plant, but the weights that it fits are not those of the expansion that we derived.
 #
 # ## $\beta = 0$ is singular
 #
@@ -488,8 +508,9 @@ else:
 #   the data passed through it $1, 2, \dots, p$ times, plus a remainder.
 # - The paper's disc, $\lvert\lambda + \beta\rvert < \gamma$, makes $\bar A'^p$ small. The remainder
 #   is small in another disc, $\lvert\lambda + \beta\rvert < \beta$, because $\gamma$ cancels.
-# - Here $\lambda$ is a pole of the predictor, which moves with the noise. Choose $\beta$ near the
-#   size of those poles, and never zero.
+# - Here $\lambda$ is a pole of the predictor, which moves with the noise. A $\beta$ near the size of
+#   those poles makes the expansion converge fastest. A fit chooses its own weights and is more
+#   forgiving, but never take $\beta = 0$.
 #
 # ## Exercises
 
@@ -551,7 +572,7 @@ assert (499 / 501) ** 500 > 0.1
 # The squared factor is $\lvert\lambda + \beta\rvert^2/\beta^2 = 1 - 2\zeta r + r^2$, with
 # $r = \omega_n/\beta$. It is below 1 when $r < 2\zeta$, and is least at $r = \zeta$, where it
 # equals $1 - \zeta^2$. At $\zeta = 0.05$ one digit takes about 1,840 terms. For a lightly damped
-# plant, the method depends on a gain $K$ that damps the predictor.
+# plant, a short expansion is possible only if the gain $K$ damps the predictor.
 #
 # </details>
 

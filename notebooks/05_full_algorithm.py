@@ -65,7 +65,9 @@ assert np.allclose(regress(2 * R1 - 3 * R2, R1, R2), [[[2]], [[-3]]])
 # ## A primer: PBSID in discrete time
 #
 # If we knew the state, the matrices would follow by regression. *Subspace identification* therefore
-# finds the state first. PBSID, for *predictor-based subspace identification*, starts from the
+# finds the state first. PBSID stands for *predictor-based subspace identification*; see A. Chiuso,
+# "The role of vector autoregressive modeling in predictor-based subspace identification",
+# *Automatica* 43 (2007). It starts from the
 # innovation form and the predictor form, which at the time steps $k = 0, 1, \dots$ read
 #
 # $$
@@ -295,18 +297,21 @@ CK, D = regress(Y, Z_past, U)
 assert same(CK, model.steps.CK) and same(D, model.steps.D)
 unexplained = np.linalg.norm(Y - CK @ Z_past - D @ U) / np.linalg.norm(Y)
 print(f"The residual is {unexplained:.1%} of Y.")
+assert np.isclose(unexplained, 0.1 * np.sqrt(251 / 10_001), rtol=0.15)
 
 # %% [markdown]
 # The noise was 10% of the samples, and the residual is far smaller. White noise spreads evenly over
-# the 10,001 dimensions of the record, and the projection kept only 251 of them.
+# the 10,001 dimensions of the record, and the projection kept only 251 of them. That leaves
+# $10\% \times \sqrt{251/10{,}001} = 1.6\%$.
 #
 # ### Step 4: the SVD and the order
 #
 # We move the blocks to the right as in the primer, and decompose
 # $\Gamma^f\mathcal{K}^p\mathcal{Z}$. With two states we expect two singular values to stand clear.
 # The library's rule, used when the order is given as `None`, takes the largest ratio between
-# neighbours. It looks only at the first half of the values, because the last block rows are nearly
-# empty and fall away whatever the order.
+# neighbours. It looks only at the first half of the values, because the last ones fall away steeply
+# whatever the order: each block row has fewer terms than the one above, and one more factor
+# $1/\gamma$ (exercise 5.2).
 
 # %%
 GK = move_right(CK, past, future)
@@ -342,9 +347,12 @@ ax.legend()
 plt.show()
 
 # %% [markdown]
-# The first two values belong to the plant and hardly move. The rest belong to the noise and rise
-# with it, until the drop after the second value is smaller than the drop before it, and the rule
-# answers 1. Look at this plot before you trust an automatic order.
+# The first two values belong to the plant and hardly move. The rest come from errors. They rise with
+# the noise until, in some records, the drop after the second value is smaller than the drop before
+# it, and the rule answers 1. Look at this plot before you trust an automatic order.
+#
+# Noise is not the only error. From 20 to 50 dB it shrinks about thirtyfold, and the third value far
+# less. What remains comes from the ends of the record, as we shall see near the end of this lesson.
 #
 # ### Step 5: the state, $C$ and the innovation
 #
@@ -408,8 +416,31 @@ print("true poles:     ", plant.poles.real)
 
 # %% [markdown]
 # That is the whole method, and every matrix equals the library's. From here on we call
-# `hdpbsid.hd_pbsid`.
-#
+# `hdpbsid.hd_pbsid`. A few experiments need to tamper with the coefficients, so for them we also
+# put steps 2 to 6 in one function.
+
+
+# %%
+def from_coefficients(U, Y, order, n_max, beta, gamma, past, future, Y_for_past=None):
+    """Steps 2 to 6. The past is made from Y, unless other outputs are given for it."""
+    alpha = hermite.scaling(T, n_max)
+    blocks = [np.vstack([U, Y if Y_for_past is None else Y_for_past])]
+    for _ in range(past):
+        blocks.insert(0, hermite.solve_modified(blocks[0], alpha=alpha, beta=beta, gamma=gamma))
+    Z_past = np.vstack(blocks[:-1])
+    CK, D = regress(Y, Z_past, U)
+    _, s, Vt = np.linalg.svd(move_right(CK, past, future) @ Z_past, full_matrices=False)
+    X = np.sqrt(s[:order, None]) * Vt[:order]
+    (C,) = regress(Y - D @ U, X)
+    A, B, K = regress(X @ hermite.derivative_matrix(n_max) / alpha, X, U, Y - C @ X - D @ U)
+    found = hdpbsid.Model(A, B, C, D, K)
+    found.singular_values = s
+    return found
+
+
+assert np.allclose(from_coefficients(U, Y, 2, **settings).poles, model.poles)
+
+# %% [markdown]
 # ## Judging the model
 #
 # The entries of $A$, $B$ and $C$ depend on the state coordinates, so comparing them with the
@@ -444,8 +475,15 @@ plt.show()
 # %% [markdown]
 # The models follow the plant where the sweep went, and their phases fan out above its top frequency
 # of 8 Hz (50 rad/s). There the true response is tiny, and a small error in $D$, which should be
-# zero, takes over.
-#
+# zero, takes over. If so, setting $D$ to zero should remove most of the error at 300 rad/s:
+
+# %%
+without_D = responses[:, -1] - np.array([fit.D[:, 0] for fit in models])
+remaining = np.median(np.abs(without_D / truth[-1] - 1).max(axis=1))
+assert remaining < relative[-1] / 5
+print(f"median error at 300 rad/s with D = 0: {remaining:.1%}")
+
+# %% [markdown]
 # **Is a longer past always better?** In discrete time it shrinks the neglected term, at the price
 # of more unknowns. The sliders refit ten records, whose noise keeps its pattern and changes only in
 # size. Set the SNR to 10 dB and shorten the windows, then try 50 dB.
@@ -521,9 +559,26 @@ fig.legend(loc="outside upper center", ncols=3)
 plt.show()
 
 # %% [markdown]
-# The call is unchanged and nothing was resampled. Fewer samples average away less noise, and random
-# instants cost a little more, because a sample beside a long gap carries more than its share of the
-# integral. The limit is the longest gap: a straight line across it must still resemble the signal.
+# The call is unchanged and nothing was resampled. Fewer samples average away less noise. Random
+# instants cost more still, and there are two possible reasons. A sample beside a long gap carries more
+# than its share of the integral, and so does its noise. And a straight line across that gap misses
+# the signal's curve. We measure each alone, by projecting only the noise, and then only the signal.
+
+# %%
+Y_clean = hermite.project(clean.t, clean.y, n_max)
+shares = {}
+for name, (_, keep) in [("even", even), ("uneven", uneven)]:
+    of_noise = [hermite.project(clean.t[keep], (r.y - clean.y)[keep], n_max) for r in records]
+    of_lines = hermite.project(clean.t[keep], clean.y[keep], n_max) - Y_clean
+    sizes = np.linalg.norm(of_noise, axis=(1, 2)).mean(), np.linalg.norm(of_lines)
+    shares[name] = np.array(sizes) / np.linalg.norm(Y_clean)
+    print("{:>6}: error in Y from noise {:.1%}, from the lines {:.1%}".format(name, *shares[name]))
+assert np.all(shares["uneven"] > shares["even"]) and shares["uneven"][0] > shares["uneven"][1]
+
+# %% [markdown]
+# Both grow. The noise is still the larger here, but the error from the lines would stay even with a
+# perfect sensor. So the limit is the longest gap: a straight line across it must still resemble the
+# signal.
 #
 # ## Process noise, and the gain $K$
 #
@@ -595,18 +650,29 @@ plt.show()
 #
 # The cause is in move 1. In discrete time, the past ends one step before $e_k$ and knows nothing of
 # it. But the filter $1/(s + \beta)$ has no delay: its output at time $t$ already holds some of the
-# noise at time $t$. Take the simplest case, an output that is pure white noise of intensity $R$,
-# and its filtered copy
+# noise at time $t$. So the regression can "predict" the noise from a copy of that same noise.
+#
+# Take the simplest case, an output that is pure white noise of intensity $R$. Its samples $y_k$, a
+# short step $\Delta$ apart, are independent and have variance $R/\Delta$. Join them by straight lines
+# and filter them. By the trapezoid rule, which gives the sample at the end of an integral half a
+# weight, the filtered copy at the instant $t$ of sample $k$ is
 #
 # $$
-# g(t) = \int_0^\infty e^{-\beta\tau}\,y(t - \tau)\,d\tau .
+# g = \int_0^\infty e^{-\beta\tau}\,y(t - \tau)\,d\tau
+# \approx \Delta\,\big(\tfrac12 y_k + e^{-\beta\Delta}y_{k-1} + e^{-2\beta\Delta}y_{k-2} + \cdots\big) .
 # $$
 #
-# The correlation of white noise is a spike of area $R$ at $\tau = 0$. A basis of smooth functions
-# sees the spike as symmetric, so half of it lies inside this integral, and the mean of $y\,g$ is
-# $R/2$. The mean of $g^2$ is $R/(2\beta)$. Regressing $y$ on $g$ gives their ratio, $\beta$, where
-# the true weight is zero. That weight stands where $CK$ should, so the method finds a gain in a
-# signal that has no dynamics at all:
+# Regressing $y$ on $g$ gives the weight $\operatorname{mean}(y_kg)/\operatorname{mean}(g^2)$. Products
+# of different samples average to zero, so both means are easy to find.
+#
+# - In $y_kg$ only the first term counts. Its mean is $(\Delta/2)(R/\Delta) = R/2$, however short
+#   the step.
+# - In $g^2$ each term counts once. The mean is about
+#   $R\Delta\sum_i e^{-2\beta i\Delta} \approx R/(2\beta)$.
+#
+# The weight is therefore $\beta$, although white noise cannot be predicted and the true weight is
+# zero. This weight stands where $CK$ should, so the method finds a gain in a signal that has no
+# dynamics at all:
 
 # %%
 white = np.random.default_rng(4).standard_normal((200, n_max + 1))  # white in any orthonormal basis
@@ -617,11 +683,26 @@ for b in (3, 10):
     print(f"β = {b:2}: white noise regressed on its filtered copy has the weight {weight:.1f}")
 
 # %% [markdown]
-# Each further filtered copy lets the fit explain more of the noise, so the false gain grows with
-# $p$ as well as $\beta$. A longer record does not help, since this is a bias and not a scatter. The
-# paper reports poles and Bode plots and does not test $K$; our advice is not to use the $K$ of
-# `hd_pbsid` as a Kalman gain. The same correlation biases the poles when the noise is heavy or a
-# controller feeds it back, and [lesson 9](09_finite_records_and_feedback.ipynb) takes that up.
+# Is this what happens in the whole algorithm? Go back to records with sensor noise only, whose true
+# gain is zero. In a simulation we can fit the outputs of one record to a past made from *another*.
+# That past is just as noisy, but its noise is not the noise being fitted.
+
+# %%
+noisy_Y = [hermite.project(r.t, r.y, n_max) for r in records]
+false_gain = {}
+for name, others in [("its own", noisy_Y), ("another record's", np.roll(noisy_Y, 1, axis=0))]:
+    pairs = zip(noisy_Y, others, strict=True)
+    fits = [from_coefficients(U, own, 2, **settings, Y_for_past=other) for own, other in pairs]
+    false_gain[name] = np.median([np.trace(fit.C @ fit.K) for fit in fits])
+    print(f"past from {name + ' noise:':23} trace of C K {false_gain[name]:2.0f}")
+assert abs(false_gain["another record's"]) < false_gain["its own"] / 5
+
+# %% [markdown]
+# Most of the false gain goes, so the shared noise is its cause. The figure showed that it grows with
+# $p$ as well as $\beta$. It is a bias and not a scatter, so averaging many records does not help. The
+# paper reports poles and Bode plots and makes no claim about the accuracy of $K$; our advice is not
+# to use the $K$ of `hd_pbsid` as a Kalman gain. [Lesson 9](09_finite_records_and_feedback.ipynb)
+# returns to such correlation in a control loop, where it biases the poles too.
 #
 # ## No noise at all
 #
@@ -662,21 +743,16 @@ X3 = solve_sylvester(-third.A, derivative3, third.B @ U3)
 Y_exact, Y_recorded = third.C @ X3 + third.D @ U3, hermite.project(perfect.t, perfect.y, 300)
 print(f"The two differ by {np.linalg.norm(Y_recorded - Y_exact) / np.linalg.norm(Y_exact):.1%}.")
 
-
-def poles_from(U, Y, order, n_max, beta, gamma, past, future):
-    """Steps 2 to 6 in one piece."""
-    alpha, blocks = hermite.scaling(T, n_max), [np.vstack([U, Y])]
-    for _ in range(past):
-        blocks.insert(0, hermite.solve_modified(blocks[0], alpha=alpha, beta=beta, gamma=gamma))
-    Z_past = np.vstack(blocks[:-1])
-    CK, D = regress(Y, Z_past, U)
-    _, s, Vt = np.linalg.svd(move_right(CK, past, future) @ Z_past, full_matrices=False)
-    X = np.sqrt(s[:order, None]) * Vt[:order]
-    E = Y - regress(Y - D @ U, X)[0] @ X - D @ U
-    return np.linalg.eigvals(regress(X @ hermite.derivative_matrix(n_max) / alpha, X, U, E)[0])
+# The record's error in the state equation should be the boundary term of its last instant.
+X_recorded, x_end = Y_recorded[:3], perfect.y[-1, :3]  # the first three outputs are the states
+left_over = X_recorded @ derivative3 - third.A @ X_recorded - third.B @ U3
+end_term = -np.outer(x_end, hermite.functions(300, [np.sqrt(601)])) / hermite.scaling(T, 300)
+assert np.linalg.norm((left_over - end_term)[:, :-1]) < 0.05 * np.linalg.norm(left_over[:, :-1])
 
 
-assert np.allclose(np.sort_complex(poles_from(U, Y, 2, **settings)), model.poles)
+def poles_from(U, Y, order, **settings):
+    return from_coefficients(U, Y, order, **settings).poles
+
 
 # %%
 noise_at_0_dB = [plants.add_noise(perfect, 0, i).y - perfect.y for i in range(7)]
@@ -705,12 +781,18 @@ plt.show()
 
 # %% [markdown]
 # Rank deficiency alone does no harm here: on the orange curve, less noise always means less error.
-# The damage needs both suspects. The error from the ends makes the dependent rows differ very
-# slightly, and the regression uses those differences, with huge weights, to fit that same error.
-# Those weights are not $C\mathcal{K}^p$, so moving them to the right in step 4 makes no sense.
-# Ordinary noise hides the differences, which is why the paper's experiments, at 50 dB and below,
-# work. The next cell checks the weights, and shows that the library's warning has a limit: at 120
-# dB, accuracy is already being lost in silence.
+# The damage needs both suspects.
+#
+# Think of two rows of $\mathcal{Z}$ that should be equal, $r$ and $r$. The error from the ends turns
+# them into $r$ and $r + \epsilon d$, where $d$ is the shape of that error and $\epsilon$ is tiny. Now
+# the weights $-1/\epsilon$ and $+1/\epsilon$ produce $d$ itself. The target $Y$ holds the same error,
+# so least squares gladly uses those huge weights to fit it. The fit is superb, but the weights are
+# not $C\mathcal{K}^p$, and moving them to the right in step 4 makes no sense.
+#
+# Noise protects against this, because huge weights would magnify it too. That is why the paper's
+# experiments, at 50 dB and below, work. The next cell checks for huge weights and a superb fit. It
+# also shows that the library's warning has a limit: at 120 dB, accuracy is already being lost in
+# silence.
 
 # %%
 with warnings.catch_warnings():
@@ -720,11 +802,63 @@ with warnings.catch_warnings():
         for snr in (20, 120)
     )
 assert np.linalg.norm(broken.steps.CK) > 1e4 * np.linalg.norm(ordinary.steps.CK)
+residual = Y_recorded - broken.steps.CK @ broken.steps.Z - broken.D @ U3
+assert np.linalg.norm(residual) < 1e-3 * np.linalg.norm(Y_recorded - Y_exact)
 assert recorded[list(levels).index(120)] > 5 * min(recorded)
 print("Without noise, the weights are over 10,000 times those at 20 dB.")
+print("They leave a residual under a thousandth of the error from the ends.")
 print("At 120 dB there is no warning, yet the error is over five times its lowest.")
 
 # %% [markdown]
+# The ends also explain the third singular value that would not fall, in step 4. We return to the
+# second-order plant at 50 dB, and take their error out in the same way.
+
+# %%
+Y_no_ends = plant.C @ solve_sylvester(-plant.A, derivative, plant.B @ U)
+two_kinds = {"as recorded": Y_clean, "without the ends": Y_no_ends}
+noise_at_20_dB = [own - Y_clean for own in noisy_Y]
+
+third_value = []
+for name, Y2 in two_kinds.items():
+    s = from_coefficients(U, Y2 + noise_at_20_dB[0] / 10**1.5, 2, **settings).singular_values
+    third_value.append(s[2] / s[0])
+    print(f"{name:>16}: third singular value over the largest {third_value[-1]:.0e}")
+assert third_value[1] < third_value[0] / 5
+
+# %% [markdown]
+# ## When the outputs hide a state
+#
+# Both of the paper's plants are kind to the method: their outputs show the whole state, so the first
+# block row of $\Gamma^f\mathcal{K}^p$ is enough and move 2 has little to do. Many real plants have
+# fewer outputs than states. To try one, we keep only the first output of the second-order plant, at
+# 20 dB as before.
+
+# %%
+choices = {"p = f = 10, γ = 20": {}, "p = f = 10, γ = 3": dict(gamma=3)}
+choices["p = f = 2,  γ = 20"] = dict(past=2, future=2)
+hidden = []
+print(f"{'median error (rad/s)':20}{'as recorded':>14}{'without the ends':>19}")
+for name, changes in choices.items():
+    row = []
+    for Y2 in two_kinds.values():
+        poles = [poles_from(U, (Y2 + N)[:1], 2, **settings | changes) for N in noise_at_20_dB]
+        row.append(np.median(pole_errors(poles)))
+    hidden.append(row)
+    print(f"{name:20}{row[0]:14.2f}{row[1]:19.2f}")
+
+usual, small_gamma, short = hidden
+assert usual[0] > 10 * median["all"] and usual[1] > 5 * median["all"]
+assert small_gamma[0] < usual[0] / 3 and short[1] < short[0] / 5
+
+# %% [markdown]
+# With the settings that served us so far, the error is over ten times what it was with both outputs.
+# That is not for lack of information, as the other entries show.
+#
+# - **Now $\gamma$ matters.** The second state must come from the lower block rows, and $\gamma$
+#   decides how much weight the SVD gives to each of those (exercise 5.2). Here $\gamma = 3$ does far
+#   better than 20.
+# - **So do the ends.** The shortest windows do well without their error, and fail with it.
+#
 # [Lesson 9](09_finite_records_and_feedback.ipynb) derives the missing terms for the ends, and with
 # them repairs the method.
 #
@@ -736,8 +870,9 @@ print("At 120 dB there is no warning, yet the error is over five times its lowes
 #   delay. It returns a continuous-time model, from even or uneven samples.
 # - The state comes in arbitrary coordinates. Compare poles, frequency responses and products such
 #   as $CK$.
-# - As written, it finds $A$, $B$, $C$ and $D$ well in moderate noise. Its $K$ is not the Kalman
-#   gain, and it fails on noise-free records.
+# - On the paper's plants, whose outputs show the whole state, it finds the poles and the response
+#   well in moderate noise. With fewer outputs than states it can be far off, and needs careful tuning.
+# - Its $K$ is not the Kalman gain, and it can fail on noise-free records.
 #
 # ## Exercises
 
@@ -748,10 +883,13 @@ print("At 120 dB there is no warning, yet the error is over five times its lowes
 # %% [markdown]
 # <details><summary>Solution</summary>
 #
-# The short windows win. The first regression has 10 unknowns for each output in place of 31, so it
-# fits less of the noise. And lesson 4 showed that this plant, whose outputs reveal the whole state,
-# has a predictor that needs only one term. A plant with fewer outputs than states needs
-# $fn_y \ge n_x$ at the least.
+# The short windows win, with or without the error from the ends, so the cause is the noise. The first
+# regression has 10 unknowns for each output in place of 31, and fits less of it.
+#
+# This plant can afford them because its outputs reveal the whole state. Add $\beta X$ to the state
+# equation and filter once: $X = \big((A + \beta I)X + BU\big)(\mathcal{D}/\alpha + \beta I)^{-1}$.
+# With $X = C^{-1}Y$ on the right, one filtered copy of the noise-free data gives the state exactly.
+# A plant with fewer outputs than states needs $fn_y \ge n_x$ at the least.
 #
 # </details>
 
@@ -761,7 +899,13 @@ heavy, by_window = [plants.add_noise(clean, 10, i) for i in range(20)], {}
 for window in (3, 10):
     fits = [hdpbsid.hd_pbsid(r, 2, **settings | dict(past=window, future=window)) for r in heavy]
     by_window[window] = np.median(pole_errors([fit.poles for fit in fits]))
-assert by_window[3] < by_window[10]
+    windows = settings | dict(past=window, future=window)
+    poles = [poles_from(U, Y_no_ends + 10**0.5 * N, 2, **windows) for N in noise_at_20_dB]
+    by_window[window, "no ends"] = np.median(pole_errors(poles))
+assert by_window[3] < by_window[10] and by_window[3, "no ends"] < by_window[10, "no ends"]
+
+once = np.vstack([U, Y_no_ends]) @ low_pass
+assert same(regress(Y_no_ends, once)[0] @ once, Y_no_ends)
 
 # %% [markdown]
 # **Exercise 5.2: where $\gamma$ survives.** Lesson 4 showed that $\gamma$ cancels from
@@ -815,8 +959,8 @@ assert np.allclose(moved.frequency_response(omega), model.frequency_response(ome
 #
 # One state cannot follow two modes, and its error is several times that of the right order. With
 # four states, two poles stay near the plant's, and the spare ones describe noise. The input hardly
-# reaches them, so the simulation is still good. Spare poles can come out unstable on other records,
-# so check them.
+# reaches them, so the simulation is still good. But on other records the spare poles are often
+# unstable, so check them.
 #
 # </details>
 
@@ -826,6 +970,12 @@ by_order = {n: hdpbsid.hd_pbsid(record, n, **settings) for n in (1, 2, 4)}
 distance = {n: np.linalg.norm(fit.simulate(clean) - clean.y) for n, fit in by_order.items()}
 assert distance[1] > 3 * distance[2] and distance[1] > 3 * distance[4]
 assert pole_errors([by_order[4].poles])[0] < 0.5
+
+poles, vectors = np.linalg.eig(by_order[4].A)
+reach = np.linalg.norm(by_order[4].C @ vectors * np.linalg.solve(vectors, by_order[4].B).T, axis=0)
+genuine = plants.match_poles(poles, plant.poles)
+assert np.delete(reach, genuine).max() < 0.05 * reach[genuine].min()
+assert sum(hdpbsid.hd_pbsid(r, 4, **settings).poles.real.max() > 0 for r in records) >= 5
 
 # %% [markdown]
 # **Exercise 5.5: the false gain, exactly.** Let $F = (\mathcal{D}/\alpha + \beta I)^{-1}$, and let
