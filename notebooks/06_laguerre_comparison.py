@@ -23,9 +23,9 @@
 # > checked numerically. Details, such as the spacing of the shifts and the rule of integration, may
 # > differ from the authors' code.
 #
-# To run in seconds, this lesson uses 30 trials where the paper uses 500. Set `TRIALS = 500` for the
-# full size, which takes a few minutes. [Lesson 8](08_paper_claims.ipynb) gives the verdict on the
-# paper's claims.
+# To keep the wait short, this lesson uses 30 trials where the paper uses 500, and 20 for its study of
+# tuning. Set `TRIALS = 500` for the full size, which takes ten minutes or so.
+# [Lesson 8](08_paper_claims.ipynb) gives the verdict on the paper's claims.
 
 # %%
 import time
@@ -33,7 +33,9 @@ import time
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy.integrate import simpson
+from scipy.linalg import subspace_angles
 from scipy.special import eval_laguerre
+from scipy.stats import spearmanr
 
 import hdpbsid
 from hdpbsid import laguerre
@@ -84,9 +86,59 @@ axes[0].set_ylabel("value (1/√s)")
 plt.show()
 
 # %% [markdown]
-# Higher orders last longer, but the 21 that the paper's settings use see only a part of a 10 s
-# record. The method
-# therefore projects again and again, from many starting instants $t_i$, the **shifts**:
+# Higher orders last longer, but the 21 that the paper's settings use see only a part of a 10 s record.
+#
+# ### Why not take more orders?
+#
+# Orders up to 100 would last nearly the whole record. The paper's introduction warns that high orders
+# become unreliable at a fixed sampling rate, and the figure suggests why: they oscillate very fast
+# near $\tau = 0$. We test this on $e^{-\tau}$, whose coefficients are known exactly:
+#
+# $$
+# \int_0^\infty \ell_k(\tau)\,e^{-\tau}\,d\tau = \frac{\sqrt{2a}}{1 + a}\left(\frac{1 - a}{1 + a}\right)^k .
+# $$
+#
+# We compute them from samples by two of [lesson 3](03_support_and_scaling.ipynb)'s rules. The
+# trapezoid rule samples $\ell_k$ along with the signal. The linear rule joins the signal's samples by
+# straight lines, and integrates $\ell_k$ exactly between them.
+
+# %%
+orders = np.arange(101)
+exact = np.sqrt(2 * a) / (1 + a) * ((1 - a) / (1 + a)) ** orders
+misses = {}
+for rate in (200, 1000):
+    instants = np.arange(12 * rate) / rate
+    decay = np.exp(-instants)
+    trapezoid = np.trapezoid(laguerre.functions(100, instants, a) * decay, instants)
+    linear = laguerre.project(instants, decay, 100, pole=a, shifts=[0, 1])[0, 0]
+    misses[rate] = np.abs([trapezoid / exact - 1, linear / exact - 1])
+    low, middle, high = misses[rate][0, [0, 20, 100]]
+    print(f"trapezoid, {rate:4} Hz: order 0 is off by {low:.2%}, 20 by {middle:.0%},", end=" ")
+    print(f"and 100 by {high:.0f} times its size")
+    assert high > 1 and misses[rate][1].max() < 1e-3
+assert 9 < laguerre.window(100, a) < 10
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws the relative error of each coefficient, for both rules at both rates.
+fig, ax = plt.subplots(figsize=(8, 3))
+for rule, (name, color) in enumerate([("trapezoid", "other"), ("linear", "ct_pbsid")]):
+    for rate, style in [(200, "--"), (1000, "-")]:
+        ax.semilogy(misses[rate][rule], style, color=COLORS[color], label=f"{name}, {rate} Hz")
+ax.axhline(1, color=COLORS["truth"], ls=":", lw=1, label="100% wrong")
+ax.set(xlabel="order $k$", ylabel="relative error of the coefficient")
+fig.legend(loc="outside right upper")
+plt.show()
+
+# %% [markdown]
+# The warning is sound. With sampled functions the relative error climbs with the order, until a
+# coefficient is all error. A slower rate makes that happen sooner. The fault lies in sampling
+# the functions and not in the functions themselves, since the linear rule stays within 0.1% at every
+# order. We give the baseline that rule, and keep the paper's 21 orders.
+#
+# ### Shifts
+#
+# With so few orders, the method must project again and again, from many starting instants $t_i$, the
+# **shifts**:
 #
 # $$
 # \tilde u_k = \int_0^\infty \ell_k(\tau)\,u(t_i + \tau)\,d\tau ,
@@ -94,6 +146,25 @@ plt.show()
 #
 # and likewise $\tilde x_k$, $\tilde y_k$ and $\tilde e_k$ for the state, the output and the
 # innovation.
+#
+# Shifts that overlap share their noise, as the paper points out. At one shift, the coefficients of
+# white noise are uncorrelated, because the functions are orthonormal. Here we compare that with two
+# shifts 0.1 s apart, along 400 s of noise.
+
+# %%
+instants = np.arange(0, 400, 0.002)
+white = np.random.default_rng(0).standard_normal(len(instants))
+of_noise = laguerre.project(instants, white, k_max, pole=a, shifts=np.arange(0, 395, 0.1))[:, 0]
+correlations = np.abs(np.corrcoef(of_noise[:-1].T, of_noise[1:].T))[: k_max + 1]
+within, across = np.hsplit(correlations, 2)
+within = within - np.eye(k_max + 1)  # leave out each coefficient with itself
+
+print(f"largest correlation within a shift: {within.max():.2f}; across two: {across.max():.2f}")
+assert within.max() < 0.15 and across.max() > 0.5
+
+# %% [markdown]
+# Within a shift there is little more than the scatter of a finite sample. Across shifts the
+# correlation is strong. Neighbouring shifts are therefore far from independent experiments.
 #
 # ## The plant in the Laguerre domain
 #
@@ -173,7 +244,8 @@ print("The discrete system gives every output coefficient to better than 1e-4 of
 # Nothing was assumed about the state at the shift: it simply became the start $\xi_0$. So this
 # method, unlike HD-PBSID, does not need a record that starts at rest.
 #
-# A pole $\lambda$ of the plant becomes $\lambda_o = (\lambda + a)/(\lambda - a)$. A stable pole is
+# A pole $\lambda$ of the plant becomes $\lambda_o = (\lambda + a)/(\lambda - a)$. This is a
+# *bilinear* or *Cayley transform*, like Tustin's rule for discretising a controller. A stable pole is
 # nearer to $-a$ than to $a$, so every stable pole lands inside the unit circle, whatever $a$ is.
 #
 # ## PBSID on the shifts
@@ -342,16 +414,50 @@ plt.show()
 #
 # ## Why the baseline's real pole runs away
 #
-# The baseline estimates $\lambda_o$, and then maps it back:
+# Two things go wrong in turn. The first is in the SVD, which must tell three states from the noise.
+# As the noise grows, the gap after the third singular value closes, and noise gets mixed into the
+# state. In a simulation we know the true state $\xi$, so we can measure this. Take the largest angle
+# between the signals that the SVD found and the true ones. At 0° it has all three, and at 90° it has
+# lost one altogether.
+
+# %%
+noise_free = laguerre.project(clean.t, signals, k_max, pole=a, shifts=shifts)[:, :, past:]
+u_tilde, x_tilde = noise_free[:, :1], noise_free[:, 1:4]
+xi_true = -((plant.A - a * I) @ x_tilde + plant.B @ u_tilde) / root  # the projected state equation
+xi_true = np.hstack(xi_true)  # the shifts side by side, as in X
+
+
+def gap_and_angle(fit):
+    angle = np.degrees(subspace_angles(xi_true.T, fit.steps.X.T).max())
+    return fit.singular_values[2] / fit.singular_values[3], angle
+
+
+heavy = (laguerre_fit(plants.add_noise(clean, 6, seed)) for seed in range(TRIALS))
+gaps, angles = np.array([gap_and_angle(fit) for fit in heavy]).T
+light_gap, light_angle = gap_and_angle(model)
+print(f"20 dB: third singular value over the fourth {light_gap:.1f}, angle {light_angle:.1f}°")
+print(f" 6 dB: median ratio {np.median(gaps):.1f}, angles {min(angles):.0f}° to {max(angles):.0f}°")
+
+real_errors = np.abs(ct[6][:, 0] - plant.poles[0])
+agreement = spearmanr(angles, real_errors).statistic
+print(f"rank correlation of the angle with the real pole's error at 6 dB: {agreement:.2f}")
+assert np.median(gaps) < light_gap / 2 and agreement > 0.8
+
+# %% [markdown]
+# A rank correlation of 1 would mean that the two put the trials in exactly the same order. So the
+# wild trials are those in which the SVD mistook noise for part of a state.
+#
+# The second is the way back. The baseline estimates $\lambda_o$, and then maps it to $\lambda$:
 #
 # $$
 # \lambda = a\,\frac{\lambda_o + 1}{\lambda_o - 1}, \qquad
 # \frac{d\lambda}{d\lambda_o} = -\frac{(\lambda - a)^2}{2a} .
 # $$
 #
-# With $a = 25$, the plant's slow poles crowd near $\lambda_o = -1$, and an error in $\lambda_o$
-# returns 18 times larger at $\lambda = -5$. The farther the estimate strays, the steeper the map,
-# and $\lambda_o = 1$ returns as infinity.
+# The paper says that this step may add error. The formula is exact, but it magnifies whatever error
+# $\lambda_o$ has. With $a = 25$, the plant's slow poles crowd near $\lambda_o = -1$, where a small
+# relative error in $\lambda_o$ is a larger one in $\lambda$. And the map is curved: the farther the
+# estimate strays to the right, the steeper it gets, until $\lambda_o = 1$ returns as infinity.
 
 # %%
 images = {snr: (ct[snr][:, 0].real + a) / (ct[snr][:, 0].real - a) for snr in SNRS}
@@ -359,8 +465,15 @@ true_images = (plant.poles + a) / (plant.poles - a)
 print(f"true λo: {true_images[0].real:.2f}, and {true_images[1]:.2f} with its conjugate")
 for snr in SNRS:
     print(f"{snr:2} dB: median estimate of the real λo {np.median(images[snr]):.2f}")
-assert np.isclose((-5 - a) ** 2 / (2 * a), 18)
 assert np.all(np.diff([np.median(images[snr]) for snr in SNRS]) > 0)
+
+slopes = -((plant.poles - a) ** 2) / (2 * a)
+magnified = np.abs(slopes * true_images / plant.poles)
+print("a relative error grows {:.1f} times for λ1, and {:.1f} times for λ2,3".format(*magnified))
+if_straight = np.abs(slopes[0] * (images[6] - true_images[0])).max()
+print(f"worst error at 6 dB: {real_errors.max():.0f} rad/s")
+print(f"the same, if the map were a straight line: {if_straight:.0f} rad/s")
+assert magnified.min() > 1 and real_errors.max() > 3 * if_straight
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 # Draws the map back to continuous time, with the estimates of the real pole at 6 dB.
@@ -375,16 +488,42 @@ ax.legend()
 plt.show()
 
 # %% [markdown]
-# Noise drags the estimate of $\lambda_o$ to the right, a little in most trials and far in a few,
-# and the map magnifies the drift. That makes the long tail. HD-PBSID has no map to undo. But this
-# account also says that the trouble depends on $a$.
+# Magnification alone does not explain the runaway, since it is greater for the complex pair. It takes
+# both steps. Noise in the state moves the estimate of the real $\lambda_o$ to the right, a little in
+# most trials and far in a few. The curve of the map then turns those few into a long tail. HD-PBSID
+# has no map to undo.
+#
+# If this account is right, helping the SVD should shorten the tail. It weighs each output by its
+# size, and this plant's outputs differ in size several times over, as does their noise. We divide
+# each by its standard deviation, which moves no pole of the plant. To be fair, both methods get this help.
+
+
+# %%
+def scaled(method):
+    def on_scaled_outputs(record):
+        return method(hdpbsid.Record(record.t, record.u, record.y / record.y.std(axis=0)))
+
+    return on_scaled_outputs
+
+
+tails = {}
+for name, method, plain in [("Hermite", hermite_fit, hd[6]), ("Laguerre", laguerre_fit, ct[6])]:
+    before, after = summary(plain)[:, 0], summary(trials(scaled(method), 6))[:, 0]
+    tails[name] = before[1] / after[1]
+    print(f"{name:8} λ1 at 6 dB: STD {before[1]:.2g} → {after[1]:.2g},", end=" ")
+    print(f"median error {before[2]:.2g} → {after[2]:.2g} rad/s")
+assert tails["Laguerre"] > 3
+
+# %% [markdown]
+# Scaling cuts the baseline's STD several times over, so its size in the contest owes much to the
+# units of the outputs. The typical error is still well above HD-PBSID's. For that we must turn to $a$.
 #
 # ## Sensitivity to the Laguerre pole
 #
 # The paper's introduction names this sensitivity as a weakness of the baseline. We vary $a$ and, to
-# be even-handed, vary the $\beta$ of HD-PBSID too. Each point is the median, over a third of the
-# trials, of the worst pole's error. A pole $a$ much below 8 is not possible with these windows,
-# because the functions would outlast the record.
+# be even-handed, vary the $\beta$ of HD-PBSID too, with the outputs unscaled as in the contest. Each
+# point is the median, over two thirds of the trials, of the worst pole's error. A pole $a$ much below
+# 8 is not possible with these windows, because the functions would outlast the record.
 
 
 # %%
@@ -393,7 +532,7 @@ def typical(poles):
     return np.median(np.abs(poles - plant.poles).max(axis=1))
 
 
-few, pole_values, beta_values = TRIALS // 3, [8, 11, 15, 25, 40], [1, 2, 3, 5, 8]
+few, pole_values, beta_values = 2 * TRIALS // 3, [8, 11, 15, 20, 25, 40], [1, 2, 3, 5, 8]
 by_pole, by_beta = {}, {}
 for snr in (20, 6):
     by_pole[snr] = [typical(trials(laguerre_fit, snr, few, pole=v)) for v in pole_values]
@@ -402,7 +541,10 @@ for snr in (20, 6):
         print(f"{snr:2} dB  {name:17} best {min(errors):.2g}, worst {max(errors):.2g} rad/s")
 
 assert max(by_pole[6]) > 10 * min(by_pole[6]) and max(by_beta[6]) < 3 * min(by_beta[6])
-assert min(by_pole[6]) < by_pole[6][pole_values.index(25)] / 3
+at = dict(zip(pole_values, by_pole[6], strict=True))
+print(f"Laguerre at 6 dB, a = 15, 20 and 25: {at[15]:.2g}, {at[20]:.2g} and {at[25]:.2g} rad/s")
+assert at[20] > 2 * at[15] and at[25] > 5 * at[15]
+assert 0.5 < min(by_pole[6]) / min(by_beta[6]) < 2
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 # Draws the error against each method's tuning parameter.
@@ -421,11 +563,13 @@ axes[0].set_ylabel("median error (rad/s)")
 plt.show()
 
 # %% [markdown]
-# The sensitivity is real: at 6 dB the baseline's error changes more than tenfold over this range,
-# while HD-PBSID's hardly moves. That cuts both ways. The paper's $a = 25$ is a poor choice for
-# heavy noise, and a lower pole removes much of the gap between the methods. The best values here
-# were picked with knowledge of the true poles, which a user does not have, so being easy to tune is
-# an advantage in itself.
+# The sensitivity is real. At 6 dB, moving $a$ from 15 to 20 more than doubles the baseline's error,
+# and over the whole range the error changes more than tenfold. HD-PBSID's changes by less than three
+# times.
+#
+# That cuts both ways. The paper's $a = 25$ is a poor choice for heavy noise, and with each method at
+# its best value the typical errors are about alike. But we picked those values with knowledge of the
+# true poles, which a user does not have, so being easy to tune is an advantage in itself.
 #
 # **Does one pole suit every record?** The sliders refit one record at a time. On record 0 at 6 dB
 # the baseline happens to win, which shows why a contest needs many trials. Step through the records
@@ -461,16 +605,15 @@ explore(
 # record of duration $T$ at a fixed sampling rate.
 #
 # - **CT-PBSID** has $4a$ shifts for each second, apart from the last few, and $f + 1$ columns for
-#   each shift. On long records its work grows in proportion to $T$.
-# - **HD-PBSID** has only $n_{\max} + 1$ columns, so its regressions are tiny. Its work is the
-#   projection, which needs every function at every sample. With $n_{\max}$ fixed, that also grows
-#   in proportion to $T$, and most of it can be reused for a second record on the same instants.
-# - But $n_{\max}$ cannot stay fixed. By [lesson 3](03_support_and_scaling.ipynb), the basis reaches
+#   each shift. On long records its regressions grow in proportion to $T$.
+# - **HD-PBSID** has only $n_{\max} + 1$ columns, so its regressions are small. Its work is the
+#   projection, which needs the value of every function at every sample.
+# - And $n_{\max}$ cannot stay fixed. By [lesson 3](03_support_and_scaling.ipynb), the basis reaches
 #   the frequency $\sqrt{2n_{\max} + 1}/\alpha = 2(2n_{\max} + 1)/T$. To keep that bandwidth,
-#   $n_{\max}$ must grow in proportion to $T$, and the projection as $T^2$.
+#   $n_{\max}$ must grow in proportion to $T$, and the number of values as $T^2$.
 #
 # We repeat the sweep to make longer records, sampled every 5 ms, and time one fit of each kind. The
-# times depend on your computer, so look at the slopes.
+# figure divides each time by the record's duration, so a cost in proportion to $T$ is a level line.
 
 
 # %%
@@ -480,43 +623,41 @@ def timed(method, record, **tuning):
     return time.process_time() - began, fit.steps.Y.shape[1]
 
 
-durations, cost = [5, 10, 20, 40], []
+durations, cost = np.array([10, 20, 40, 80]), []
+print("T (s)   Laguerre columns   Hermite columns   Hermite values (millions)")
 for T in durations:
     t = np.linspace(0, T, 200 * T + 1)
     u = plants.sweep(t % 10)
     y = plant.simulate(hdpbsid.Record(t, u, np.zeros((len(t), 4)), hold="linear"))
     long = plants.add_noise(hdpbsid.Record(t, u, y, hold="linear"), 20, seed=0)
-    first, again = (timed(hermite_fit, long, n_max=30 * T) for _ in range(2))
-    cost.append([timed(laguerre_fit, long), first, again])
-    print(f"T = {T:2} s: {cost[-1][0][1]:5} Laguerre columns, {first[1]:4} Hermite columns")
+    cost.append([timed(laguerre_fit, long), timed(hermite_fit, long, n_max=30 * T)])
+    (_, wide), (_, narrow) = cost[-1]
+    print(f"{T:5} {wide:18} {narrow:17} {narrow * len(t) / 1e6:27.1f}")
 
 seconds, widths = np.array(cost).T
 assert (widths[0] > 10 * widths[1]).all()
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-# Draws the measured times, with the slopes of T and T² for comparison.
-fig, ax = plt.subplots()
-ax.loglog(durations, seconds[0], "x-", color=COLORS["ct_pbsid"], label="CT-PBSID")
-blue = COLORS["hd_pbsid"]
-ax.loglog(durations, seconds[1], "o-", color=blue, label="HD-PBSID, first fit")
-ax.loglog(durations, seconds[2], "o--", color=blue, mfc="w", label="HD-PBSID, basis reused")
-ends = np.array([20, 40])
-for power, name in [(1, " $T$"), (2, " $T^2$")]:
-    guide = 0.003 * (ends / 20) ** power
-    ax.plot(ends, guide, ":", color=COLORS["truth"])
-    ax.text(ends[-1], guide[-1], name, va="center")
-ax.set(xlabel="duration $T$ (s), with $n_{\\max} = 30\\,T$", ylabel="processor time (s)")
-ax.set_xticks(durations, labels=durations)
-ax.set_xticks([], minor=True)
-fig.legend(loc="outside right upper")
+# Draws the measured time for each second of the record.
+fig, ax = plt.subplots(figsize=(8, 3))
+for times, name, style in zip(seconds, ["ct_pbsid", "hd_pbsid"], ["x-", "o-"], strict=True):
+    label = name.upper().replace("_", "-")
+    ax.plot(durations, 1000 * times / durations, style, color=COLORS[name], label=label)
+ax.set(xlabel="duration $T$ (s), with $n_{\\max} = 30\\,T$", xticks=durations, ylim=(0, None))
+ax.set_ylabel("processor time (ms)\nfor each second of the record")
+ax.legend()
 plt.show()
 
 # %% [markdown]
-# The baseline does have far more columns, and slows down as they multiply. But the cost of building
-# the Hermite basis grows faster still, and must overtake it on a long enough record. HD-PBSID is
-# cheap when that basis is reused, as when one experiment is repeated with fresh noise. [Lesson
-# 9](09_finite_records_and_feedback.ipynb) supplies the boundary terms that let a long record be cut
-# into short pieces.
+# The paper is right that the shifts make the baseline slower as the record grows, and it has far more
+# columns. But each doubling of $T$ only about doubles those columns, while it multiplies the Hermite
+# values by four. So HD-PBSID's line climbs more steeply, and on a long enough record it is the slower
+# method. Where the lines cross depends on your computer.
+#
+# On short records the library keeps the values of the basis, which saves most of the work when one
+# experiment is repeated with fresh noise. For long ones,
+# [lesson 9](09_finite_records_and_feedback.ipynb) supplies the boundary terms that let a record be
+# cut into short pieces.
 #
 # ## What to remember
 #
@@ -524,8 +665,8 @@ plt.show()
 #   the shift. CT-PBSID identifies it from many shifts, and maps it back to continuous time.
 # - With the paper's settings, our reconstruction of it wins in very light noise and loses badly in
 #   heavy noise, as in the paper's Table 1.
-# - Much of that loss comes from the choice of the Laguerre pole. HD-PBSID is far less sensitive to
-#   its own $\beta$.
+# - Much of that loss comes from the choice of the Laguerre pole and from the units of the outputs.
+#   HD-PBSID is far less sensitive to its own $\beta$.
 # - HD-PBSID solves much smaller regressions, but at a fixed bandwidth its projection grows as the
 #   square of the duration.
 #
@@ -533,13 +674,13 @@ plt.show()
 
 # %% [markdown]
 # **Exercise 6.1: the gentlest map.** For a real pole $\lambda < 0$, which $a$ makes the
-# magnification $\lvert d\lambda/d\lambda_o\rvert$ least? Where does the pole then land? Why can we
+# slope $\lvert d\lambda/d\lambda_o\rvert$ least? Where does the pole then land? Why can we
 # not use that value for $\lambda = -5$ here?
 
 # %% [markdown]
 # <details><summary>Solution</summary>
 #
-# The magnification is $(\lvert\lambda\rvert + a)^2/(2a)$. It is least at $a = \lvert\lambda\rvert$,
+# The slope is $(\lvert\lambda\rvert + a)^2/(2a)$. It is least at $a = \lvert\lambda\rvert$,
 # where it equals $2\lvert\lambda\rvert$ and $\lambda_o = 0$. But with $a = 5$, the functions up to
 # order 20 outlast the 10 s record, so no shift fits. Shorter windows would make room.
 #
