@@ -13,10 +13,11 @@
 #
 # **What is the smallest error that any method could have, and how do we reach it?**
 #
-# [Lesson 9](09_finite_records_and_feedback.ipynb) removed the biases, and scatter remains. Here we
+# [Lesson 9](09_finite_records_and_feedback.ipynb) removed the causes of bias that it found, and
+# scatter remains. Here we
 # compute the least scatter that the data allow, refine a model until it gets there, and read error
-# bars from the same calculation. This is the second stage of `identify`. It is ours and not the
-# paper's, though the statistics are classical.
+# bars from the same calculation. This is the second stage of `identify`. It is not in the
+# paper, and the statistics are classical.
 
 # %%
 import matplotlib.pyplot as plt
@@ -114,6 +115,9 @@ sweeps = {top: Record(clean.t, np.sin(np.pi * top / 10 * clean.t**2), clean.y) f
 floors = np.array([bounds.pole_bound(plant, sweeps[top], sigma) for top in tops])
 assert tops[floors[:, 0].argmin()] == 2 and floors[tops.index(8), 0] > 1.4 * floors[:, 0].min()
 
+early = J[np.repeat(clean.t <= 5, 2)]  # the rows of the first 5 s, for both outputs
+assert np.all(np.sqrt(np.linalg.inv(early.T @ early).diagonal()[:2]) < 1.15 * bound)
+
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 # Draws the response to one sweep, and the bounds for all of them.
@@ -133,9 +137,9 @@ def draw_sweep(top):
 explore(draw_sweep, top=Slider("top frequency (Hz)", tops, start=8))
 
 # %% [markdown]
-# The paper's 8 Hz sweep soon leaves this slow plant behind, and its last seconds say little. One that
-# ends at 2 Hz, a few times past the poles at 0.3 and 0.6 Hz, does better. One that ends too low hardly
-# stirs the faster pole.
+# The paper's 8 Hz sweep soon leaves this slow plant behind: throwing away its second half would raise
+# the bound by under 15%. One that ends at 2 Hz, a few times past the poles at 0.3 and 0.6 Hz, does
+# better. One that ends at 0.5 Hz never reaches the faster pole, and measures it badly.
 #
 # ## Refinement
 #
@@ -168,13 +172,16 @@ for step in range(4):
 # A step or two suffice. $V$ settles near $N = 4{,}002$, the samples of both outputs, as it should when only noise
 # of size one is left.
 #
-# `identify` does the same, with these differences:
+# `identify` builds on the same idea, and adds what real records need:
 #
 # - Its derivatives are exact. Differentiating $\dot x = Ax + Bu$ by an unknown gives
 #   $\frac{d}{dt}\delta x = A\,\delta x + (\delta A\,x + \delta B\,u)$: the same plant under another input.
-# - It damps a step that would go uphill, and tries other starts if the result leaves doubt.
+# - It damps a step that would go uphill, as in the *Levenberg–Marquardt* method, and may try several
+#   starts.
 # - It estimates $\sigma$, the start state and the offsets. More unknowns raise the bound a little.
-# - If the errors are not white, it fits a noise model and minimises the errors of *prediction*.
+# - It can fit a model of the noise too, and then minimises the errors of *prediction*. This is the
+#   *prediction-error method*, which we do not derive. See L. Ljung, *System Identification: Theory
+#   for the User* (1999).
 #
 # So it should land near our answer, and its standard errors should be near that slightly higher
 # bound.
@@ -230,14 +237,33 @@ plt.show()
 
 # %% [markdown]
 # The refined estimate sits at the bound. With so few trials an RMS error is itself uncertain by
-# about an eighth, so a ratio can fall a little below 1 by luck. Much of the gap to `hd_pbsid` is
-# owed to its windows of 10: [lesson 7](07_robustness.ipynb) came near the bound with short ones.
+# about an eighth, so a ratio can fall a little below 1 by luck.
+#
+# It would be unfair to blame the whole gap on the paper's method, since the windows of 10 were our
+# guess. Here it is on the same records with windows of 3.
+
+
+# %%
+def short_windows(rng):
+    noisy = plants.add_noise(clean, 20, rng)
+    return hdpbsid.hd_pbsid(noisy, 2, n_max=250, beta=3, gamma=20, past=3, future=3).poles
+
+
+short_errors = montecarlo.run(short_windows, TRIALS, seed=1).values - plant.poles
+short_ratio = np.sqrt(np.mean(np.abs(short_errors) ** 2, axis=0)) / higher
+print("hd_pbsid, p = f = 3: RMS error over the bound: {:.1f} and {:.1f}".format(*short_ratio))
+assert np.all(short_ratio - 1 < (ratios[0] - 1) / 2)
+
+# %% [markdown]
+# Most of the gap closes.
 #
 # ## Error bars
 #
-# On real data the truth is unknown, so we evaluate $\sigma^2(J^\top J)^{-1}$ at the estimate. The
-# square roots of the poles' variances are the standard errors, `model.pole_std`. An interval of 1.96 standard errors each way should hold the truth 95% of the
-# time, as on the right above.
+# On real data the truth is unknown. The classical recipe evaluates $\sigma^2(J^\top J)^{-1}$ at the
+# estimate instead, and the square roots of the poles' variances are their standard errors. Those of
+# `identify` are in `model.pole_std`, and we saw above that with white noise they come out near the
+# bound. An interval of 1.96 standard errors each way should hold the truth 95% of the time, as on the
+# right of the last figure.
 
 # %%
 covered = np.abs(errors[:, 2]) < 1.96 * stated
@@ -258,13 +284,16 @@ plt.setp(axes[1], xlabel="frequency (rad/s)")
 plt.show()
 
 # %% [markdown]
-# The band is thin where the sweep put its energy and the plant responds. The phase's band opens above
-# the sweep's last frequency, 50 rad/s, where the model is only extrapolating.
+# The band is thin where the sweep put its energy and the plant responds. The phase's band opens towards
+# the sweep's last frequency, 50 rad/s, and beyond. As in lesson 5, the response there is so small that
+# a slight doubt about $D$ turns its phase.
 #
 # Error bars rest on the model of the noise. If the noise is *coloured*, that is, correlated from
-# sample to sample, then $N$ samples carry less information than $N$ independent ones, and the formula
-# above is too hopeful. `identify` looks for colour and allows for it; exercise 10.3 shows how much
-# that matters. No error bar covers a wrong order or a nonlinear plant.
+# sample to sample, the formula above is wrong, and it can be wrong either way. What counts is the
+# noise's power at the frequencies where the columns of $J$ lie, which here are low. Slow, drifting
+# noise piles its power up there, and the formula is too hopeful. Rapidly alternating noise puts its
+# power elsewhere, and the formula is too gloomy. `identify` allows for colour, and exercise 10.3 tries
+# both kinds. Do not expect an error bar to cover a wrong order or a nonlinear plant.
 #
 # ## Uneven samples
 #
@@ -280,10 +309,12 @@ plt.show()
 resonant = Model([[0, 1], [-64, -3.2]], [[0], [64]], [[1, 0]], [[0]])  # poles near -1.6 ± 7.8j
 
 
-def resampled_poles(uneven, step):
+def resampled_poles(uneven, step, true_outputs=False):
     grid = np.arange(0, uneven.t[-1], step)
     u = uneven.u[uneven.t.searchsorted(grid + step / 2) - 1, 0]  # the level held mid-step
     y = np.interp(grid, uneven.t, uneven.y[:, 0])
+    if true_outputs:  # for a test below; only a simulation can know these
+        y = resonant.simulate(Record(uneven.t, uneven.u, grid, t_y=grid, hold="zero"))[:, 0]
     b, a = signal.ss2tf(*signal.cont2discrete((resonant.A, resonant.B, resonant.C, 0), step)[:4])
     start = [*b[0], *a[1:]]
     fit = least_squares(lambda q: y - signal.lfilter(q[:3], [1, *q[3:]], u), start, method="lm")
@@ -291,11 +322,14 @@ def resampled_poles(uneven, step):
 
 
 # %%
-def uneven_trial(rng):
+def uneven_record(rng):
     t = np.r_[0, np.cumsum(rng.exponential(0.1, 600))]
     u = rng.standard_normal(len(t))
-    y = resonant.simulate(Record(t, u, t, hold="zero"))
-    uneven = plants.add_noise(Record(t, u, y, hold="zero"), 30, rng)
+    return Record(t, u, resonant.simulate(Record(t, u, t, hold="zero")), hold="zero")
+
+
+def uneven_trial(rng):
+    uneven = plants.add_noise(uneven_record(rng), 30, rng)
     direct = hdpbsid.identify(uneven, 2).poles
     return [direct[1], resampled_poles(uneven, 0.1)[1], resampled_poles(uneven, 0.02)[1]]
 
@@ -320,15 +354,33 @@ fig.legend(loc="outside right upper")
 plt.show()
 
 # %% [markdown]
-# Interpolation invents samples. Across a long interval it draws a straight line through what was an
-# oscillation, and the fit takes that for the plant's doing. A finer grid helps little, since it
-# only samples the same wrong line more often.
+# A finer grid helps little. What is to blame: the noise, the input's steps being moved onto the grid,
+# or the straight lines between the output's samples? We take the noise away, and then also replace the
+# lines by the true outputs on the fine grid.
+
+
+# %%
+def blame_trial(rng):
+    noise_free = uneven_record(rng)
+    return [resampled_poles(noise_free, 0.02, true_outputs)[1] for true_outputs in (False, True)]
+
+
+blamed = montecarlo.run(blame_trial, TRIALS // 2, seed=2).values
+with_lines, with_truth = np.sqrt(np.mean(np.abs(blamed - resonant.poles[1]) ** 2, axis=0))
+print(f"RMS error without noise: {with_lines:.2f} rad/s; with the true outputs: {with_truth:.2f}")
+assert with_lines > 0.8 * rms[2] and with_truth < with_lines / 5
+
+# %% [markdown]
+# It is the lines. Interpolation invents samples: across a long interval it draws a straight line
+# through what was an oscillation, and the fit takes that for the plant's doing. A finer grid only
+# samples the same wrong line more often.
 #
 # ## What to remember
 #
 # - The covariance of an unbiased estimate is at least $\sigma^2(J^\top J)^{-1}$. It depends on the
 #   plant and the experiment, and on no method.
-# - Maximum likelihood reaches it, given a start near enough. A subspace method supplies the start.
+# - Maximum likelihood reaches it, given enough data and a start near enough. A subspace method
+#   supplies the start.
 # - The same matrix, taken at the estimate, gives the error bars. They are as good as the noise model.
 # - Fit uneven samples where they are. Resampling adds an error that less noise does not remove.
 #
@@ -373,25 +425,28 @@ assert np.isclose(instants[column.argmax()], 0.5)
 
 # %% [markdown]
 # **Exercise 10.3: coloured noise.** Make noise of the same size as before, but with each sample
-# keeping 0.9 of the last: `signal.lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], white, axis=0)`. What
-# does `settings["noise"]` say, and how much do the standard errors grow?
+# keeping a share $c$ of the last: `signal.lfilter([np.sqrt(1 - c**2)], [1, -c], white, axis=0)`. How
+# do the standard errors of `identify` change for $c = 0.9$? And for $c = -0.9$?
 
 # %% [markdown]
 # <details><summary>Solution</summary>
 #
-# It says that the noise is coloured. At the plant's low frequencies this noise has
-# $(1 + 0.9)/(1 - 0.9) = 19$ times the power of white noise of the same size, so the errors grow by up
-# to $\sqrt{19} \approx 4.4$. A fit that assumed white noise would report no growth at all.
+# At low frequencies this noise has $(1 + c)/(1 - c)$ times the power of white noise of the same size.
+# For $c = 0.9$ that is 19, and the errors grow by up to $\sqrt{19} \approx 4.4$. For $c = -0.9$ it is
+# $1/19$, and they *shrink* by about that factor. A fit that assumed white noise would report no change
+# in either case.
 #
 # </details>
 
 # %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
 # Solution 10.3 (click to unfold)
 white = sigma * np.random.default_rng(3).standard_normal(clean.y.shape)
-noise = signal.lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], white, axis=0)
-tinted = hdpbsid.identify(Record(clean.t, clean.u, clean.y + noise), 2, progress=False)
-assert tinted.settings["noise"] == "coloured"
-assert 2.5 < np.sqrt(np.prod(tinted.pole_std / higher)) < 6
+growth = {}
+for c in (0.9, -0.9):
+    noise = signal.lfilter([np.sqrt(1 - c**2)], [1, -c], white, axis=0)
+    tinted = hdpbsid.identify(Record(clean.t, clean.u, clean.y + noise), 2, progress=False)
+    growth[c] = np.sqrt(np.prod(tinted.pole_std / higher))
+assert 2.5 < growth[0.9] < 6 and 2.5 < 1 / growth[-0.9] < 6
 
 # %% [markdown]
 # **Exercise 10.4: the value of knowing.** Suppose that physics tells you $d = 0$, and that the second
@@ -412,6 +467,8 @@ assert 2.5 < np.sqrt(np.prod(tinted.pole_std / higher)) < 6
 fewer = np.delete(J, [4, 6, 7], axis=1)
 lower = np.sqrt(np.linalg.inv(fewer.T @ fewer).diagonal()[:2])
 assert np.all(lower < bound) and lower[1] < bound[1] / 2
+only_residue = np.delete(J, 4, axis=1)  # knowing that alone gives nearly all of the gain
+assert np.sqrt(np.linalg.inv(only_residue.T @ only_residue)[1, 1]) < 1.1 * lower[1]
 
 # %% [markdown]
 # Next: [11. Measured data](11_measured_data.ipynb).

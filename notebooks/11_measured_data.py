@@ -80,11 +80,14 @@ plt.show()
 # model, so `identify` takes it as given:
 #
 # $$
-# \dot x(t) = A\,x(t) + B\,u(t - \tau) + K\,e(t), \qquad y(t) = C\,x(t) + D\,u(t - \tau) + e(t).
+# \dot x(t) = A\,x(t) + B\,u(t - \tau), \qquad y(t) = C\,x(t) + D\,u(t - \tau) + v(t).
 # $$
 #
+# Here $v$ is the **disturbance**: all of the output that the input does not explain. It need not be
+# white, and we return to it when we check the residuals.
+#
 # For a first estimate, ask which past inputs help to predict the output. With $y_k$ and $u_k$ the $k$-th samples,
-# fit by least squares
+# fit by least squares an *ARX model* (autoregressive, with an extra input):
 #
 # $$
 # y_k = b_0 u_k + b_1 u_{k-1} + \dots + b_7 u_{k-7} + a_1 y_{k-1} + a_2 y_{k-2} + c + \text{error}.
@@ -167,8 +170,7 @@ explore(draw_delay, delay=Slider("delay τ (s)", delays, start=0.0))
 # ## Choose the order
 #
 # More states give a model more freedom to follow the fitted samples, noise included, so the question is whether they earn their
-# place. Left without an order, `identify` decides by a criterion that charges for each parameter. On a short
-# record it is worth looking for yourself.
+# place. Left without an order, `identify` chooses one. On a short record it is worth looking for yourself.
 
 # %%
 delay = 25.0
@@ -182,8 +184,7 @@ ax.set(xlabel="fit on the first half (%)", xlim=(0, 100), ylabel="order", yticks
 plt.show()
 
 # %% [markdown]
-# One state gives over 90%, and two more add less than 3 points. We keep order 1. (The second can
-# even lower this fit, since `identify` minimises the errors of prediction and not of simulation.) Delay and order trade against
+# One state gives over 90%, and two more add less than 3 points. We keep order 1. Delay and order trade against
 # each other, because extra states can imitate a delay: exercise 11.1 tries that.
 #
 # ## Identify
@@ -222,24 +223,56 @@ assert model.fit(first)[0] > 90 and 70 < model.fit(calm)[0] < 85 and 45 < model.
 #
 # ## Check the residuals
 #
-# The **residuals** are the errors of predicting each sample from everything before it: our estimate of the
-# innovation $e$. If the model has taken all that can be predicted, two things hold.
+# The errors of a simulation are our estimate of the disturbance $v$. In a furnace it drifts, so that each
+# error resembles the one before. We can see how much by predicting each from the last two.
+
+# %%
+v = (first.y - model.simulate(first, x0="fit"))[first.t > delay, 0]
+before = np.column_stack([v[1:-1], v[:-2]])
+surprise = v[2:] - before @ np.linalg.lstsq(before, v[2:])[0]
+
+likeness = [np.corrcoef(errors[1:], errors[:-1])[0, 1] for errors in (v, surprise)]
+print(f"simulation errors: size {v.std():.2f}, correlation with the one before {likeness[0]:.1f}")
+print(f"unpredicted part:  size {surprise.std():.2f}, correlation {abs(likeness[1]):.1f}")
+assert likeness[0] > 0.7 and abs(likeness[1]) < 0.2
+
+# %% [markdown]
+# The disturbance is far from white, and what two past values cannot predict is only about half its size. We have
+# just fitted a **noise model**: a rule that predicts the disturbance from its own past. `identify` fits one along with the
+# plant. It may be the gain $K$ of lesson 4, or a filter on the errors like ours, or both. So `model` holds more than
+# $A$, $B$, $C$ and $D$, and its $K$ can be zero although it has a noise model. A simulation ignores the noise model, and
+# `model.predict` uses it.
+#
+# The **residuals** are the errors of predicting each sample from everything before it, with the plant and the noise model
+# together. If the two have taken all that can be predicted, two things hold.
 #
 # 1. The residuals are *white*: uncorrelated with their own past. If not, the noise model or the plant model is incomplete.
 # 2. They are uncorrelated with past inputs. If not, the plant model has missed part of the response.
 #
 # For $N$ white residuals, a correlation stays within $\pm 1.96/\sqrt N$ about 95% of the time: the grey band. The verdict
-# weighs all 20 lags together, so a stem or two outside the band is no failure.
+# weighs all 20 lags together (for whiteness, by the *Ljung–Box test*), so a stem or two outside the band is no failure.
 
 # %%
 test = model.residual_test(first)
+assert test.passed
 test.plot()
 plt.show()
 test
 
 # %% [markdown]
-# On the first half the test finds nothing left to explain. That is the easier test, as the model was fitted there. Here are
-# the residuals of the whole record.
+# On the first half the test finds nothing left to explain. The credit for the whiteness goes to the noise model, as we
+# can see by testing the plant without it.
+
+# %%
+bare = hdpbsid.Model(model.A, model.B, model.C, model.D, delay=delay)
+bare_test = bare.residual_test(first)
+assert bare_test.whiteness.max() < 1e-3 and np.allclose(bare.fit(first), model.fit(first))
+bare_test
+
+# %% [markdown]
+# So white residuals do not show that the input explains everything. It is the second check that speaks for the plant.
+#
+# The first half is also the easier test, as the model was fitted there. Here are the residuals of the whole record.
 
 # %%
 residuals = (record.y - model.predict(record))[:, 0]
@@ -268,14 +301,20 @@ plt.show()
 ends = pole + 1.96 * model.pole_std[0] * np.array([-1, 1])
 print("time constant, 95% interval: {:.0f} to {:.0f} s".format(*(-1 / ends)))
 
+power = np.abs(np.fft.rfft(u - u.mean())) ** 2
+fast_share = power[2 * np.pi * np.fft.rfftfreq(len(u), 9) > 0.1].sum() / power.sum()
+print(f"share of the input's variance above 0.1 rad/s: {fast_share:.0%}")
+assert fast_share < 0.05
+
 figure = model.plot_bode(np.geomspace(0.002, np.pi / 9, 200))
 figure.axes[-1].set_xlabel("frequency (rad/s)")
 plt.show()
 
 # %% [markdown]
 # The plot ends at $\pi/9$ rad/s, the highest frequency that the samples can show. The phase starts at 180°, as the gain is
-# negative, and keeps falling because of the delay. The band is narrow even at the right, where this smooth input
-# held little. There it rests on our choice of order 1 more than on the data.
+# negative, and keeps falling because of the delay. The band looks narrow even at the right, although
+# this smooth input held little above 0.1 rad/s. It shows only how much a model *of order 1* could differ there, and
+# says nothing about a fast mode that the input never stirred.
 #
 # Error bars answer one question: how much would the estimate change with fresh noise of the same kind? They take the order
 # and the delay as right, and the plant as unchanging. The held-out half has put the last in doubt, so read them as the
@@ -284,7 +323,8 @@ plt.show()
 # ## Hand the model to python-control
 #
 # python-control has no pure delay, so `pade=3` puts a rational approximation with three more states in its place.
-# The system describes departures from the operating point, and carries the channel names.
+# The system describes departures from the operating point, and carries the channel names. It is the plant alone,
+# without the noise model.
 
 # %%
 plant = model.to_control(pade=3)
@@ -292,8 +332,9 @@ assert plant.nstates == 4 and np.isclose(plant.dcgain(), gain)
 print(plant.input_labels, "→", plant.output_labels)
 
 # %% [markdown]
-# As an example, close the loop with a proportional–integral controller. With gain $g$ and time constant $T_1$, a common rule
-# cancels the pole and leaves the loop $e^{-s\tau}/(2\tau s)$:
+# As an example, close the loop with a proportional–integral controller. With gain $g$ and time constant $T_1$, the *SIMC* rule
+# (S. Skogestad, "Simple analytic rules for model reduction and PID controller tuning", *Journal of Process Control* 13,
+# 2003) cancels the pole and leaves the loop $e^{-s\tau}/(2\tau s)$:
 #
 # $$
 # u = \frac{T_1 s + 1}{2\,g\,\tau\,s}\,(r - y),
@@ -319,11 +360,12 @@ plt.show()
 #
 # ## Save it for MATLAB
 #
-# A model is a few arrays, which SciPy writes as a MAT-file. We use a temporary folder and read the file back. To keep
+# The plant is a few arrays, which SciPy writes as a MAT-file. They are all that a simulation needs. The noise model is
+# not among them, so the file cannot reproduce `model.predict`. We use a temporary folder and read the file back. To keep
 # it, set `path = "furnace.mat"`.
 
 # %%
-names = ["A", "B", "C", "D", "K", "delay", "u_offset", "y_offset"]
+names = ["A", "B", "C", "D", "delay", "u_offset", "y_offset"]
 with tempfile.TemporaryDirectory() as folder:
     path = Path(folder) / "furnace.mat"
     savemat(path, {name: getattr(model, name) for name in names}, oned_as="column")
@@ -358,8 +400,8 @@ with tempfile.TemporaryDirectory() as folder:
 oven
 
 # %% [markdown]
-# The panel does all of this lesson's fitting and checking for a file of up to about 10 MB. Upload it, check the
-# proposed columns, and press **Identify**. Without a time column, give the time step. The delay is in the unit
+# The panel fits a model, and checks it on held-out samples, for a file of up to about 10 MB. Upload it, check the
+# proposed columns, give the delay if there is one, and press **Identify**. Without a time column, give the time step. The delay is in the unit
 # of the time column, or in seconds for time stamps. Afterwards, `panel.model` and `panel.record` are yours to use in a new cell.
 
 # %%
@@ -372,7 +414,9 @@ panel
 # - Plot the record first, and put part of it aside before you choose anything.
 # - Settle the delay before the order, and keep the lowest order that does the job.
 # - The fit says how large the errors are. The residuals say whether something is left to explain, and when it happened.
-# - Error bars measure noise. Only held-out data can show that the model is of the wrong kind, or that the plant has changed.
+# - A model has two parts, the plant and the noise model. White residuals are the work of both.
+# - Error bars measure noise. It takes residuals and held-out data to show that the model is of the wrong kind, or that
+#   the plant has changed.
 #
 # ## Exercises
 #
@@ -382,14 +426,18 @@ panel
 # <details><summary>Solution</summary>
 #
 # Order 1 stays below 85%. Order 3 passes 90%, like our model, because its two extra states imitate the delay, as a Padé
-# approximation does. The price is more parameters, and poles that no longer mean anything in the furnace.
+# approximation does: both have a pair of zeros in the right half-plane, in nearly the same place. The price is more
+# parameters, and poles that mix the furnace's own with those of the imitation.
 #
 # </details>
 
 # %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
 # Solution 11.1 (click to unfold)
 assert attempt(first, 1, 0.0).fit(first)[0] < 85
-assert attempt(first, 3, 0.0).fit(first)[0] > 90
+imitation = attempt(first, 3, 0.0)
+assert imitation.fit(first)[0] > 90
+zeros, pade_zeros = imitation.to_control().zeros(), np.roots(control.pade(delay, 2)[0])
+assert all(np.abs(zeros / zero - 1).min() < 0.25 for zero in pade_zeros)
 
 # %% [markdown]
 # **Exercise 11.2: the delay hides in $D$.** Suppose that the plant is $g\,e^{-s\tau}/(T_1 s + 1)$, and that we assume a delay
@@ -439,7 +487,7 @@ assert model.fit(second)[0] < 65 < repeat < 80 < model.fit(second, prediction=Tr
 #
 # <details><summary>Solution</summary>
 #
-# It does. The likelihood counts the samples that exist, and nothing is interpolated. The output is smooth, so a lost sample
+# It does. The final fit counts only the samples that exist. The output is smooth, so a lost sample
 # held little that its neighbours do not.
 #
 # </details>
