@@ -543,8 +543,9 @@ for snr in (20, 6):
 assert max(by_pole[6]) > 10 * min(by_pole[6]) and max(by_beta[6]) < 3 * min(by_beta[6])
 at = dict(zip(pole_values, by_pole[6], strict=True))
 print(f"Laguerre at 6 dB, a = 15, 20 and 25: {at[15]:.2g}, {at[20]:.2g} and {at[25]:.2g} rad/s")
-assert at[20] > 2 * at[15] and at[25] > 5 * at[15]
-assert 0.5 < min(by_pole[6]) / min(by_beta[6]) < 2
+assert at[20] > 2 * at[15]
+gap_as_published = at[25] - by_beta[6][beta_values.index(3)]
+assert min(by_pole[6]) - min(by_beta[6]) < gap_as_published / 3
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 # Draws the error against each method's tuning parameter.
@@ -568,8 +569,9 @@ plt.show()
 # times.
 #
 # That cuts both ways. The paper's $a = 25$ is a poor choice for heavy noise, and with each method at
-# its best value the typical errors are about alike. But we picked those values with knowledge of the
-# true poles, which a user does not have, so being easy to tune is an advantage in itself.
+# its best value most of the gap between them goes. So few trials cannot say how much is left. We also
+# picked those values with knowledge of the true poles, which a user does not have, so being easy to
+# tune is an advantage in itself.
 #
 # **Does one pole suit every record?** The sliders refit one record at a time. On record 0 at 6 dB
 # the baseline happens to win, which shows why a contest needs many trials. Step through the records

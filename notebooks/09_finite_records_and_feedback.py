@@ -383,7 +383,7 @@ assert np.all(np.abs(instrumented - [-2, 1]) < np.abs(plain - [-2, 1]) / 3)
 # filtered copy $E(S + \beta I)^{-1}$. For coefficients of variance 1, the mean of their product
 # is the trace of the filter (exercise 5.5), which is the sum of its eigenvalues. Each eigenvalue
 # $j\omega$ of $S$ adds $1/(j\omega + \beta)$, and the imaginary parts cancel in pairs. If the basis
-# spans a time $T_s$, here 12.5 s, the low frequencies $\omega$ are $2\pi/T_s$ apart, so
+# spans a time $T_s$, as ours spans 12.5 s, the low frequencies $\omega$ are $2\pi/T_s$ apart, so
 #
 # $$
 # \operatorname{tr}\,(S + \beta I)^{-1} = \sum_\omega \frac{\beta}{\beta^2 + \omega^2}
