@@ -78,6 +78,13 @@ def _parser() -> argparse.ArgumentParser:
         default=-1,
         help="worker processes (default: -1, one for each core); the results do not depend on it",
     )
+    paper.add_argument(
+        "--seed",
+        metavar="N",
+        type=int,
+        default=1,
+        help="another seed draws other noise (default: %(default)s, as in the published results)",
+    )
     paper.set_defaults(run=_paper)
     return parser
 
@@ -111,7 +118,8 @@ def _paper(arguments: argparse.Namespace) -> None:
         raise ValueError(
             f"{gallery} is not from an earlier run, and would be replaced. Name another folder."
         )
-    reproduce(folder, trials=arguments.trials, jobs=arguments.jobs, progress=True)
+    options = {name: getattr(arguments, name) for name in ("trials", "jobs", "seed")}
+    reproduce(folder, progress=True, **options)
     print(f"The verdicts are in {ledger}, and the gallery is {gallery}.")
 
 

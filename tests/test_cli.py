@@ -122,6 +122,7 @@ def test_failed_write_leaves_no_file(tmp_path):
         (["paper", "--out", "."], "README.md is not from an earlier run"),
         (["paper", "--out", "new", "--trials", "0"], "trials must"),
         (["paper", "--out", "new", "--jobs", "0"], "jobs must"),
+        (["paper", "--out", "new", "--seed", "-1"], "seed must"),
     ],
 )
 def test_errors_are_one_line_and_leave_nothing(tmp_path, monkeypatch, capsys, arguments, cause):
@@ -154,10 +155,10 @@ def test_paper_passes_on_its_options_and_ends_cleanly_on_ctrl_c(tmp_path, monkey
 
     monkeypatch.setitem(sys.modules, "hdpbsid.study.paper", SimpleNamespace(reproduce=reproduce))
     assert main(["paper", "--out", str(tmp_path)]) == 0
-    assert main(["paper", "--out", str(tmp_path), "--trials", "20", "--jobs", "1"]) == 130
+    assert main(["paper", "--out", str(tmp_path), "--trials=20", "--jobs=1", "--seed=7"]) == 130
     assert calls == [
-        (tmp_path, {"trials": 500, "jobs": -1, "progress": True}),
-        (tmp_path, {"trials": 20, "jobs": 1, "progress": True}),
+        (tmp_path, {"trials": 500, "jobs": -1, "seed": 1, "progress": True}),
+        (tmp_path, {"trials": 20, "jobs": 1, "seed": 7, "progress": True}),
     ]
     assert capsys.readouterr().err.strip() == "hdpbsid: interrupted"
 
@@ -191,4 +192,4 @@ def test_distributions_carry_the_lessons_and_no_litter(tmp_path):
     with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
         folder = zipfile.Path(wheel, "hdpbsid/_notebooks/")
         assert {path.name: path.read_bytes() for path in folder.iterdir()} == contents(NOTEBOOKS)
-        assert "hdpbsid/py.typed" in wheel.namelist()
+        assert {"hdpbsid/py.typed", "hdpbsid/study/results.json"} <= set(wheel.namelist())

@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hdpbsid import ct_pbsid, hd_pbsid
-from hdpbsid.study import _contest, _table_1, experiments, plants
+from hdpbsid import Record, ct_pbsid, hd_pbsid
+from hdpbsid.study import _comparison, _statistics, _table_1, experiments, plants
 from hdpbsid.study.experiments import Outcome, Setup, Study
 
 
@@ -76,28 +78,64 @@ def test_bootstrap_intervals_cover_the_truth():
     rng, covered = np.random.default_rng(0), []
     for bias in [0, 0.5] * 30:
         errors = bias + (rng.standard_normal(100) + 1j * rng.standard_normal(100)) / np.sqrt(2)
-        cell = _table_1.Cell(50, "λ1", "hd_pbsid", 0, 0, errors, 0)
-        (bias_low, bias_high), (low, high) = cell.intervals()
+        _, bias_low, bias_high = _table_1.bias(errors)
+        _, low, high = _statistics.interval(_table_1.std(errors))
         covered.append([bias_low <= bias <= bias_high, low <= 1 <= high])
-        assert high - low < 0.3 and bias_high - bias_low < 0.5 and not cell.heavy_tail
+        assert high - low < 0.3 and bias_high - bias_low < 0.5
     assert np.mean(covered, axis=0).min() >= 0.85
-    assert cell._replace(errors=np.r_[errors, 100]).heavy_tail
 
 
-def test_tuning_is_even_handed_and_uses_other_seeds(monkeypatch):
-    assert len({len(values) for _, values in _contest.FREQUENCIES.values()}) == 1
-    monkeypatch.setattr(_contest, "WINDOWS", ((1, 1),))
-    study = Study(2)
-    best = _contest.tune(study, "hd_pbsid", "steps")
-    assert {seed for _, seed in study._done} == {experiments.TUNING_SEED} != {experiments.SEED}
-    outcomes = study.run([setup for setup, _ in study._done], seed=experiments.TUNING_SEED)
-    assert_array_equal(min(outcomes, key=lambda o: np.sum(o.worst**2)).setup.beta, best["beta"])
+def test_one_wild_trial_marks_a_heavy_tail():
+    (outcome,) = Study(10).run([Study().setup(3, samples=2001)])
+    wild = outcome.systems.copy()
+    wild[0] *= 100
+    assert not _table_1.cell(outcome, "λ1")["heavy_tail"]
+    assert _table_1.cell(replace(outcome, systems=wild), "λ1")["heavy_tail"]
+
+
+def test_scaled_trials_equal_the_public_methods_on_scaled_records():
+    study, plant, windows = Study(2), plants.third_order(), {"past": 2, "future": 2}
+    setups = [study.setup(3, m, snr=6, scaled=True, **windows) for m in _table_1.METHODS]
+    noisy = plants.add_noise(plants.clean_record(plant), 6, np.random.SeedSequence(0).spawn(1)[0])
+    size = noisy.y.std(axis=0)
+    record = Record(noisy.t, noisy.u, noisy.y / size, hold="linear")
+    models = (
+        hd_pbsid(record, 3, n_max=300, beta=3, gamma=30, **windows),
+        ct_pbsid(record, 3, pole=25, **windows),
+    )
+    for outcome, model in zip(study.run(setups), models, strict=True):
+        expected = size * model.frequency_response([1, 10])[:, :, 0]
+        assert_allclose(outcome.response([1, 10])[0], expected, rtol=1e-6)
+
+
+def test_tuning_gives_both_methods_one_grid_and_one_scaling_on_other_seeds(monkeypatch):
+    monkeypatch.setattr(_comparison, "WINDOWS", (1, 2))
+    grids = []
+    for method, name in _comparison.FREQUENCY_NAMES.items():
+        study = Study(2)
+        best = _comparison.tune(study, 3, method, 6)
+        assert {seed for _, seed in study._done} == {experiments.TUNING_SEED} != {experiments.SEED}
+        outcomes = study.run([setup for setup, _ in study._done], seed=experiments.TUNING_SEED)
+        grids.append([(getattr(s, name), s.past, s.future, s.scaled) for s, _ in study._done])
+        bound, usable = best.bound, [o for o in outcomes if not o.failed.any()]
+        assert (
+            best
+            == min(usable, key=lambda o: (np.linalg.norm(o.errors, axis=0) / bound).max()).setup
+        )
+    assert grids[0] == grids[1] and best.scaled
+
+
+def test_another_seed_draws_other_noise():
+    setup = Setup(samples=500, n_max=60)
+    first, second = (Study(3, seed=seed).run([setup])[0].poles for seed in (0, 1))
+    assert not np.isclose(first[:, None], second).any()
 
 
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
         (lambda: Study(1), "trials"),
+        (lambda: Study(seed=-1), "seed"),
         (lambda: Setup(order=4), "order"),
         (lambda: Setup(noise="pink"), "noise"),
         (lambda: Setup(past=3), "future"),

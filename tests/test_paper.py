@@ -6,35 +6,50 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from hdpbsid.study import _contest, _pages, figures, paper, tables
-from hdpbsid.study._claim import CONDITIONAL, HOLDS, NOT_REPRODUCED
+from hdpbsid.study import (
+    _claims,
+    _comparison,
+    _pages,
+    _table_1,
+    experiments,
+    figures,
+    paper,
+    tables,
+)
+from hdpbsid.study._claims import page, rules
 from hdpbsid.study.experiments import Study
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMITTED = ROOT / "figures"
 
 
-def ledger(folder):
-    text = (folder / "claims.md").read_text(encoding="utf-8")
-    section = text.split("## Ledger")[1].split("## ")[0]
-    return [line[2:-2].split(" | ") for line in section.strip().splitlines()[2:]]
-
-
-def numbers(folder):
-    with (folder / "table_1.csv").open() as file:
+def numbers(folder, name="table_1.csv"):
+    with (folder / name).open() as file:
         return list(csv.DictReader(file))
 
 
 @pytest.fixture(scope="module")
-def written(tmp_path_factory):
-    """The whole verification, cut down to three trials, two assumptions and one window."""
-    folder = tmp_path_factory.mktemp("paper")
+def shrunk(tmp_path_factory):
+    """The whole verification, as if in a checkout, with three trials and short grids."""
+    folder, stored = tmp_path_factory.mktemp("paper"), tmp_path_factory.mktemp("study") / "r.json"
     (folder / "notes.txt").write_text("mine")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tables, "_VARIANTS", {"as assumed": {}, "short": {"past": 3, "future": 3}})
-        patch.setattr(_contest, "WINDOWS", ((2, 2),))
+        for module in (_claims, rules, _table_1):
+            patch.setattr(module, "VARIANTS", {"p = f = 3": {"past": 3, "future": 3}})
+        patch.setattr(_comparison, "WINDOWS", (2,))
+        patch.setattr(_comparison, "FREQUENCIES", (2, 9))
+        patch.setattr(_comparison, "LENGTHS", (5, 10))
         patch.setattr(paper, "_DPI", 40)
-        return folder, paper.reproduce(folder, trials=3, jobs=1, progress=False)
+        patch.setattr(paper, "_PUBLISHED", folder.resolve())
+        patch.setattr(paper, "STORED", stored)
+        patch.setattr(experiments, "STORED", stored)
+        paths = paper.reproduce(folder, trials=3, jobs=1, progress=False)
+        return folder, paths, Study.stored()
+
+
+@pytest.fixture
+def written(shrunk):
+    return shrunk[:2]
 
 
 def test_it_writes_the_committed_files_and_leaves_others_alone(written):
@@ -46,39 +61,68 @@ def test_it_writes_the_committed_files_and_leaves_others_alone(written):
 
 
 def test_every_link_leads_somewhere(written):
-    for page in [*written[0].glob("*.md"), *COMMITTED.glob("*.md")]:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), (page, target)
+    for path in [*written[0].glob("*.md"), *COMMITTED.glob("*.md")]:
+        for target in re.findall(r"\]\(([^)#]+)", path.read_text(encoding="utf-8")):
+            assert (path.parent / target).exists(), (path, target)
 
 
 def test_table_1_holds_the_trials_statistics(written):
     rows = numbers(written[0])
     assert len(rows) == 16
     (row,) = (r for r in rows if list(r.values())[:3] == ["20", "lambda_2_3", "hd_pbsid"])
-    poles = Study(3).by_snr(3)[20].poles[:, 2]
+    poles = Study(3, seed=1).by_snr(3)[20].poles[:, 2]
     assert float(row["published_std"]) == 0.061848
     assert float(row["std"]) == pytest.approx(np.std(poles, ddof=1), rel=1e-3)
     assert float(row["bias"]) == pytest.approx(abs(poles.mean() + 1 - 1j), abs=2e-4)
 
 
-def test_the_committed_run_is_full_size_and_of_these_claims(written):
-    assert {row["trials"] for row in numbers(COMMITTED)} == {"500"}
-    rows = ledger(COMMITTED)
-    assert [row[:4] for row in rows] == [row[:4] for row in ledger(written[0])], "run make paper"
-    assert len(rows) >= 20
-    assert {row[5] for row in rows} <= {HOLDS, CONDITIONAL, NOT_REPRODUCED}
-    assert all(float(row["std"]) > float(row["cramer_rao"]) for row in numbers(COMMITTED))
+def test_the_comparison_covers_both_plants_at_every_snr():
+    rows = numbers(COMMITTED, "comparison.csv")
+    cases = [(order, snr) for order in "23" for snr in ("50", "20", "10", "6")]
+    assert [(row["plant_order"], row["snr_db"]) for row in rows] == cases
+    for row in rows:
+        ratio = float(row["ct_pbsid"]) / float(row["hd_pbsid"])
+        assert float(row["laguerre_over_hermite"]) == pytest.approx(ratio, rel=1e-3)
+        assert min(float(row[f"{method}_high"]) for method in _table_1.METHODS) > 1  # the bound
 
 
-def test_notebook_8_opens_with_the_committed_outcome():
-    text = (COMMITTED / "claims.md").read_text(encoding="utf-8")
-    outcome = re.search(r"\*\*(\d+ hold.*?)\*\*", text)[1]
-    assert outcome in (ROOT / "notebooks" / "08_paper_claims.py").read_text(encoding="utf-8")
-    # Its two factors: 3 on every STD of Table 1, and 1.5 between the tuned methods.
-    assert all(1 / 3 < float(r["std"]) / float(r["published_std"]) < 3 for r in numbers(COMMITTED))
-    page = (COMMITTED / "sensitivity.md").read_text(encoding="utf-8")
-    tuned = re.findall(r"\| ([\d.]+) \([\d.]+ to [\d.]+\)", page.split("The same inputs")[0])
-    assert len(tuned) == 6 and all(1 / 1.5 < float(ratio) < 1.5 for ratio in tuned)
+def test_a_short_run_says_so_and_doubts_the_findings_that_it_cannot_establish(written):
+    short, full = ((f / "claims.md").read_text(encoding="utf-8") for f in (written[0], COMMITTED))
+    for warning in ("a first look", "does not establish"):
+        assert warning in short and warning not in full
+
+
+def test_the_stored_results_give_the_committed_pages_without_a_trial():
+    stored = Study.stored()
+    assert stored.trials == 500
+    for name, text in {
+        "claims.md": page.ledger(stored, COMMITTED),
+        "table_1.md": _pages.table_1(stored),
+        "table_1.csv": _pages.table_1_csv(stored),
+        "comparison.md": _pages.comparison(stored),
+        "comparison.csv": _pages.comparison_csv(stored),
+        "sensitivity.md": _pages.sensitivity(stored),
+    }.items():
+        assert text == (COMMITTED / name).read_text(encoding="utf-8"), f"{name}: run make paper"
+    assert not stored._done
+
+
+def test_the_stored_results_are_of_these_claims_and_this_code(shrunk):
+    def criteria(study):
+        rows = [*tables.claims(study).rows, *tables.limits(study).rows]
+        return [row["Criterion"] for row in rows if "Processor time" not in row["Criterion"]]
+
+    stored = Study.stored()
+    assert criteria(stored) == criteria(shrunk[2]), "run make paper"
+    (outcome,) = stored.run([stored.setup(3, snr=6)])
+    assert _table_1.cell(outcome, "λ2,3")["std"] == pytest.approx(
+        _table_1.cells(stored)[-2]["std"], rel=1e-3
+    )
+
+
+def test_notebook_8_opens_with_the_stored_outcome():
+    text = (ROOT / "notebooks" / "08_paper_claims.py").read_text(encoding="utf-8")
+    assert f"**{page.tally(Study.stored())}**" in text.replace("\n# ", " ")
 
 
 def test_an_interrupt_while_computing_changes_nothing(tmp_path, monkeypatch):
@@ -109,6 +153,8 @@ def test_bad_arguments_are_refused_before_any_work(tmp_path):
     (tmp_path / "file").write_text("")
     with pytest.raises(ValueError, match="Cannot write"):
         paper.reproduce(tmp_path / "file")
+    with pytest.raises(ValueError, match="start_state"):
+        figures.finding(Study(2), "start")
     for option in ("trials", "jobs"):
         with pytest.raises(ValueError, match=option):
             paper.reproduce(tmp_path / "new", **{option: 0})

@@ -1,98 +1,39 @@
-"""The text files that `reproduce` writes. Every result in them comes from the study."""
+"""The text files that go beside the ledger. Every result in them comes from the study."""
 
 import csv
 import io
 import platform
 from importlib.metadata import version
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from .. import __version__
-from . import _contest, _table_1, tables
-from ._claim import CONDITIONAL, HOLDS, NOT_REPRODUCED, show
-from .experiments import SEED, SNRS, SWEEPS, TUNING_SEED, Study
+from . import _comparison, _table_1, tables
+from ._statistics import RESAMPLES
+from .experiments import SEED, SNRS, SWEEPS, TUNING_SEED, Rows, Study
 
 CAPTIONS = {
-    "basis_to_order_10": "The Hermite functions to order 10 (section 3.4)",
-    "basis_order_200_support": "The basis of order 200 and its effective support (section 4.1)",
-    "stability_region": "The stability region (section 4.2)",
-    "bode_second_order": "Bode plots of the second-order plant (section 5.1)",
-    "eigenvalues_second_order": "Eigenvalues of the second-order plant (section 5.1)",
-    "error_vs_samples": "Error against the number of samples (section 5.1)",
-    "error_vs_n_max": "Error against the expansion order (section 5.1)",
-    "error_vs_beta": "Error against β (section 5.1)",
-    "error_vs_gamma": "Error against γ (section 5.1)",
-    "eigenvalues_hermite_vs_laguerre": "Hermite against Laguerre eigenvalues (section 5.2)",
+    "basis_to_order_10": "The Hermite functions to order 10 (Fig. 1)",
+    "basis_order_200_support": "The basis of order 200 and its effective support (Fig. 2)",
+    "stability_region": "The stability region (Fig. 3)",
+    "bode_second_order": "Bode plots of the second-order plant (Figs. 4 and 5)",
+    "eigenvalues_second_order": "Eigenvalues of the second-order plant (Figs. 6 and 7)",
+    "error_vs_samples": "Error against the number of samples (Fig. 8)",
+    "error_vs_n_max": "Error against the expansion order (Fig. 9)",
+    "error_vs_beta": "Error against β (Fig. 10)",
+    "error_vs_gamma": "Error against γ (Fig. 11)",
+    "eigenvalues_hermite_vs_laguerre": "Hermite against Laguerre eigenvalues (Figs. 12 and 13)",
     "table_1": "The standard deviations of Table 1 (our figure)",
-    "tuned_comparison": "Both methods tuned alike, on three inputs (our experiment)",
+    "table_1_bias": "The biases of Table 1 (our figure)",
+    "tuned_comparison": "Both methods tuned alike (our experiment)",
+    "expansion_error": "What γ does to the state expansion (our experiment)",
+    "start_state": "A record that does not start at rest (our experiment)",
     "time_vs_record_length": "Time against record length (our experiment; varies from run to run)",
 }
 
 
-def claims(study: Study, folder: Path) -> str:
-    """The ledger of claims, and the limits of the method."""
-    ledger = tables.claims(study, folder=folder)
-    verdicts = [row["Verdict"] for row in ledger.rows]
-    missed = (row for row in ledger.rows if row["Verdict"] == NOT_REPRODUCED)
-    listing = "\n".join(
-        f"- No. {r['No.']}. {r['Claim']} Measured: {r['Measured']}." for r in missed
-    )
-    return f"""\
-# The paper's claims
-
-Of {len(verdicts)} claims in Rebollo, Barbiero and Lovera (arXiv:2605.15318), \
-**{verdicts.count(HOLDS)} hold, {verdicts.count(CONDITIONAL)} hold with conditions and \
-{verdicts.count(NOT_REPRODUCED)} are not reproduced** by this independent implementation.
-The paper's experiments ran {study.trials} trials each, and ours {study.extra_trials} unless stated.
-
-Not reproduced:
-
-{listing or "- None."}
-
-“Not reproduced” means not under [our assumptions](README.md#assumed-settings); the authors' code
-may differ. See also [Table 1](table_1.md), [how the verdicts move with the assumptions and with
-tuning](sensitivity.md), and [the limits of the method](#limits-of-the-method).
-
-## Reading the ledger
-
-- Code computes each verdict. A claim **holds** if it meets its whole criterion. It **holds with
-  conditions** if it meets the first sentence, which is then the condition, but not the part marked
-  *In full*. It is **not reproduced** if it misses the first sentence.
-- The thresholds are our reading of words such as “small”, and were set before any verdict was
-  seen. Some values fall near theirs, so read the measured column too. Two measurements were
-  corrected after a pilot run, their thresholds unchanged: the state expansion is compared with the
-  exact solution in coefficients, and the edge of the disc is taken at half amplitude.
-- The **typical error** is the median over trials of the largest relative pole error. A failed
-  trial counts as infinite.
-- Lists of four values run over 50, 20, 10 and 6 dB. Lists of eight follow the rows of Table 1.
-- The evidence is a figure, or the lesson that explains the claim. The measurements themselves are
-  in `_theory.py`, `_results.py` and `_limits.py` of `hdpbsid/study/`.
-- Statements about other work, novelty or future use are left out, as no experiment decides them.
-
-## Ledger
-
-{ledger}
-
-## Limits of the method
-
-The paper does not discuss these. Each is confirmed only if it meets its criterion.
-
-{tables.limits(study, folder=folder)}
-
-## Misprints
-
-{tables.misprints()}
-"""
-
-
 def table_1(study: Study) -> str:
     """Table 1, with its method."""
-    cell = _table_1.cells(study, "hd_pbsid")[-1]
-    true = study.setup(3).plant.poles[_table_1.POLES[cell.pole]]
-    swapped = abs(cell.errors.mean() + true - true.conjugate())
-    _, smaller, larger = study.by_snr(3, "ct_pbsid")[6].bias
     return f"""\
 # Table 1, published and reproduced
 
@@ -102,67 +43,83 @@ digits.
 
 {tables.table_1(study)}
 
-- Bias and STD are defined as in the paper, over every trial that gave a model. None is trimmed.
-- Brackets are 95% intervals from {_table_1.RESAMPLES:,} bootstrap resamples. The bias is a modulus,
+- Bias and STD are as in Eqs. 60 and 61, over every trial that gave a model. None is trimmed.
+- Brackets are 95% intervals from {RESAMPLES:,} bootstrap resamples. The bias is a modulus,
   so its interval is the estimate plus or minus the radius that holds 95% of the resampled means.
-- A tail is heavy where the RMS error exceeds three times the median error. There a few trials set
-  the bias and the STD, the intervals are too narrow, and the median is the figure to trust.
+- A tail is heavy where the RMS error exceeds {_table_1.HEAVY_TAIL} times the median error. There a
+  few trials set the bias and the STD, the intervals are too narrow, and the median is the figure
+  to trust.
 - The Cramér–Rao bound is the least STD of any unbiased estimate, with A, B, C and D unknown.
-- In heavy noise the pair λ2,3 can split into two real poles, of which we report the larger. The
-  choice matters for Laguerre: at 6 dB its bias is {show(larger)} for that one and
-  {show(smaller)} for the other.
-- At 6 dB, comparing our Hermite estimates of -1 + j with its conjugate gives a bias of
-  {show(swapped)}. Such a swap could explain the published {cell.published_bias}; we cannot tell.
+- In heavy noise the pair λ2,3 can split into two real poles, of which we report the larger.
 
 ![Standard deviations against SNR](table_1.png)
+
+![Biases against SNR](table_1_bias.png)
+"""
+
+
+def comparison(study: Study) -> str:
+    """The two methods, treated alike."""
+    columns = ("Plant order", "SNR (dB)", "Hermite", "Laguerre", "Laguerre over Hermite", "Better")
+    table = tables.contest(study, snrs=SNRS).select(*columns, "β, p, f", "a, p, f", "Failed")
+    trials = _comparison.comparison(study)[0]["trials"]
+    windows, frequencies = (
+        ", ".join(map(str, grid)) for grid in (_comparison.WINDOWS, _comparison.FREQUENCIES)
+    )
+    return f"""\
+# Hermite against Laguerre, treated alike
+
+The paper compares one setting of each method. This experiment, which is ours, tunes both. Each
+figure is the worst pole's RMS error over its Cramér–Rao bound, so 1 is the best that an unbiased
+estimate can do. Brackets are 95% bootstrap intervals from {trials} trials. The ratio's is
+paired, and a method is better only if that excludes 1.
+
+{table}
+
+![Errors of the tuned methods](tuned_comparison.png)
+
+- **One grid.** Both try the windows p = f = {windows}, with β or the Laguerre pole a
+  = {frequencies} rad/s. It holds the paper's settings for each. Laguerre refuses the points
+  whose functions outlast the record. Hermite keeps the paper's n_max and γ.
+- **One scaling.** Each noisy output is divided by its standard deviation.
+- **The same records**, with the paper's input.
+- **Tuning on other seeds.** For each plant and SNR, the point with the least error in
+  {_comparison.tuning_trials(study)} trials wins. That takes knowledge of the true plant, so ease of
+  tuning is not measured. The intervals leave out the luck of that choice, and a narrow win could
+  go the other way. A choice at the edge of the grid may not be the method's best.
+
+[comparison.csv](comparison.csv) has the same rows. Its columns `hd_pbsid`, `ct_pbsid` and
+`laguerre_over_hermite` each come with a `_low` and a `_high`.
 """
 
 
 def sensitivity(study: Study) -> str:
-    """How the verdicts move with the assumptions, with tuning and with the input."""
-    verdicts = tables.verdicts_by_assumption(study)
-    steady = sum(not any(cell.startswith("**") for cell in row.values()) for row in verdicts.rows)
-    tuning, judging = _contest.trial_counts(study)
-    beta, pole = (", ".join(map(str, values)) for _, values in _contest.FREQUENCIES.values())
+    """How the verdicts move with the assumptions, and Table 1 with the input."""
+    columns = ("Input", "SNR (dB)", "Hermite", "Laguerre", "Laguerre over Hermite", "Better")
     return f"""\
-# How far the verdicts depend on our choices
+# How far the results depend on our choices
 
 ## What the paper omits
 
-Each column changes one [assumption](README.md#assumed-settings) and judges the Monte Carlo claims
-of [the ledger](claims.md) again, on its first {study.extra_trials} trials. With so few, a verdict
-near its threshold can differ from the ledger's, so compare with the column “as assumed”.
-Windows and quadrature change for HD-PBSID only.
+Each column changes one [assumption](README.md#assumed-settings), and tests the Monte Carlo claims
+of [the ledger](claims.md) as worded, with no condition. It uses only the first {study.extra_trials}
+trials, so many are undecided (“?”). An outcome opposite to that “as assumed” is bold. Windows and
+quadrature change for HD-PBSID only.
 
-{steady} of these {len(verdicts.rows)} verdicts never change. A changed one is bold.
-
-{verdicts}
+{tables.verdicts_by_assumption(study)}
 
 The Hermite STD of λ1 / λ2,3 in Table 1, in rad/s, on the same trials:
 
 {tables.spread_by_assumption(study)}
 
-## Both methods tuned with equal care
+## Table 1 with other inputs
 
-Each method gets {len(_contest.WINDOWS) * len(_contest.FREQUENCIES["hd_pbsid"][1])} candidates for \
-each input: the windows (p, f) = {", ".join(map(str, _contest.WINDOWS))},
-with β = {beta} or with a = {pole}. The one with the least RMS error in
-{tuning} trials at 6 dB wins, which takes knowledge of the true plant. The winners then meet in
-{judging} trials on other seeds. n_max, γ and the spacing of the shifts stay as they were.
-Both ranges were placed after a pilot run.
-The intervals below leave out the luck of that choice, so a narrow win could go the other way.
+The plant and settings are those of Table 1, untuned, over {study.extra_trials} trials. Each figure
+is the RMS of each trial's largest relative pole error, in percent, with a 95% interval. The random
+steps are ±1, last 0.2 s each and stop at 6 s, so that the record fades out. Which method is better
+once both are tuned is [another question](comparison.md).
 
-The error is each trial's largest relative pole error on the third-order plant. Brackets after the
-ratio are a paired 95% bootstrap interval, and a method is better only if that excludes 1. The
-random steps are ±1, last 0.2 s each and stop at 6 s, so that the record fades out.
-
-{tables.contest(study)}
-
-The same inputs at the paper's settings, in {study.extra_trials} trials:
-
-{tables.contest(study, tuned=False)}
-
-![Errors before and after tuning](tuned_comparison.png)
+{tables.contest(study, tuned=False).select(*columns, "Failed")}
 """
 
 
@@ -174,27 +131,25 @@ def gallery(study: Study) -> str:
     pictures = "\n\n".join(
         f"### {text}\n\n![{text}]({name}.png)" for name, text in CAPTIONS.items()
     )
-    tuning, judging = _contest.trial_counts(study)
     return f"""\
 # The paper, recomputed
 
 An independent reproduction of Rebollo, Barbiero and Lovera (arXiv:2605.15318). Every file here
-is written by `hdpbsid paper --out DIR --trials {study.trials}`.
+is written by `hdpbsid paper --out DIR --trials {study.trials} --seed {study.seed}`.
 
 | File | Contents |
 | --- | --- |
-| [claims.md](claims.md) | A verdict on each claim, the limits of the method, and misprints |
+| [claims.md](claims.md) | The main findings, a verdict on each claim, and misprints |
 | [table_1.md](table_1.md), [table_1.csv](table_1.csv) | Table 1, published beside reproduced |
-| [sensitivity.md](sensitivity.md) | Verdicts under other assumptions; both methods tuned alike |
+| [comparison.md](comparison.md), [comparison.csv](comparison.csv) | Both methods tuned alike |
+| [sensitivity.md](sensitivity.md) | Results under other assumptions, and with other inputs |
 | [parameter_studies.csv](parameter_studies.csv) | The numbers behind the four parameter studies |
 
 ## Seeds and versions
 
-- Trial k draws from `numpy.random.SeedSequence({SEED}).spawn(trials)[k]` in every experiment, so
-  methods, SNRs and parameter values share their noise patterns. Tuning uses seed {TUNING_SEED}.
-- The paper's experiments have {study.trials} trials. Ours have {study.extra_trials}, except
-  the tuned comparison ({tuning} to tune, {judging} to compare) and the raw sweep in the ledger
-  ({study.trials}).
+- Trial k draws from `numpy.random.SeedSequence([{SEED}, {study.seed}]).spawn(trials)[k]` in every
+  experiment, so methods, SNRs and parameter values share their noise patterns. Tuning uses
+  `[{TUNING_SEED}, {study.seed}]`.
 - hdpbsid {__version__}, Python {platform.python_version()}, {versions}, on \
 {platform.system()} {platform.machine()}.
 
@@ -211,23 +166,15 @@ it gives n_max = 300, β = 3 and γ = 30, with a = 25 and p = f = 10 for CT-PBSI
 """
 
 
+def comparison_csv(study: Study) -> str:
+    """The tuned comparison as numbers."""
+    return _csv(_comparison.comparison(study))
+
+
 def table_1_csv(study: Study) -> str:
     """Table 1 as numbers."""
-    bounds = {snr: study.setup(3, snr=snr).bound for snr in SNRS}
-    rows = []
-    for cell in _table_1.both(study):
-        row: dict[str, Any] = {
-            "snr_db": cell.snr,
-            "pole": cell.pole.replace("λ", "lambda_").replace(",", "_"),
-            "method": cell.method,
-        }
-        for name, (low, high) in zip(("bias", "std"), cell.intervals(), strict=True):
-            row[f"published_{name}"] = getattr(cell, f"published_{name}")
-            row |= {name: getattr(cell, name), f"{name}_low": low, f"{name}_high": high}
-        row["cramer_rao"] = bounds[cell.snr][_table_1.POLES[cell.pole]]
-        row |= {"median_error": cell.median, "heavy_tail": cell.heavy_tail}
-        rows.append(row | {"trials": study.trials, "failed": cell.failed})
-    return _csv(rows)
+    names = {"λ1": "lambda_1", "λ2,3": "lambda_2_3"}
+    return _csv([cell | {"pole": names[cell["pole"]]} for cell in _table_1.cells(study)])
 
 
 def sweeps_csv(study: Study) -> str:
@@ -251,7 +198,7 @@ def sweeps_csv(study: Study) -> str:
     )
 
 
-def _csv(rows: list[dict[str, Any]]) -> str:
+def _csv(rows: Rows) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(rows[0])

@@ -1,15 +1,16 @@
 """The paper's Table 1, cell by cell: published, reproduced, and how sure the reproduction is."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._checks import Array
-from .experiments import SEED, Study
+from ._statistics import Estimate, fields, interval, resampled
+from .experiments import SNRS, VARIANTS, Outcome, Rows, Study, summary
 
 METHODS = {"hd_pbsid": "Hermite", "ct_pbsid": "Laguerre"}
 POLES = {"λ1": 0, "λ2,3": 2}  # their places in plant.poles
-RESAMPLES = 2000
+HEAVY_TAIL = 3  # RMS error over median error; a Gaussian's is 1.5 at most
 
 # Rebollo, Barbiero and Lovera, Table 1: bias (Hermite, Laguerre), then STD (Hermite, Laguerre).
 PUBLISHED = {
@@ -24,71 +25,62 @@ PUBLISHED = {
 }
 
 
-class Cell(NamedTuple):
-    """One pole, at one SNR, by one method."""
+def bias(errors: Array) -> Estimate:
+    """Return the modulus of the mean error.
 
-    snr: int
-    pole: str
-    method: str
-    published_bias: float
-    published_std: float
-    errors: Array  # (models,) complex
-    failed: int
-
-    @property
-    def bias(self) -> float:
-        """The modulus of the mean error."""
-        return float(abs(self.errors.mean()))
-
-    @property
-    def std(self) -> float:
-        """The standard deviation, with N - 1 in its denominator."""
-        return float(self.errors.std(ddof=1))
-
-    @property
-    def median(self) -> float:
-        """The median modulus of the error, a failed trial counting as infinite."""
-        return float(np.median(np.r_[np.abs(self.errors), np.full(self.failed, np.inf)]))
-
-    @property
-    def heavy_tail(self) -> bool:
-        """Whether the RMS error exceeds three medians; a Gaussian's is 1.5 at most."""
-        return bool(np.sqrt(np.mean(np.abs(self.errors) ** 2)) > 3 * self.median)
-
-    def intervals(self) -> tuple[Array, Array]:
-        """Return 95% bootstrap intervals for the bias and for the STD.
-
-        A modulus folds at zero, where percentiles would miss. So the bias gets the radius within
-        which 95% of the resampled means lie.
-        """
-        resampled = self.errors[resample(len(self.errors))]
-        radius = np.quantile(np.abs(resampled.mean(axis=1) - self.errors.mean()), 0.95)
-        bias = np.array([max(self.bias - radius, 0), self.bias + radius])
-        return bias, np.quantile(resampled.std(axis=1, ddof=1), [0.025, 0.975])
+    A modulus folds at zero, where percentiles would miss. So its interval has the radius within
+    which 95% of the resampled means lie.
+    """
+    means = resampled(errors).mean(axis=1)
+    value, radius = abs(means[0]), np.quantile(np.abs(means[1:] - means[0]), 0.95)
+    return Estimate(value, max(value - radius, 0), value + radius)
 
 
-def resample(trials: int) -> Array:
-    """Return the rows of each bootstrap resample, shape (RESAMPLES, trials)."""
-    return np.random.default_rng(SEED).integers(trials, size=(RESAMPLES, trials))
+def std(errors: Array) -> Array:
+    """Return the draws of the standard deviation, with N - 1 in its denominator."""
+    return resampled(errors).std(axis=1, ddof=1)
 
 
-def cells(study: Study, method: str) -> list[Cell]:
-    """Return one method's eight cells, in the paper's order."""
-    column, outcomes = list(METHODS).index(method), study.by_snr(3, method)
+def cell(outcome: Outcome, pole: str) -> dict[str, Any]:
+    """Return the published and reproduced figures of one pole, by one method, at one SNR."""
+    setup, errors = outcome.setup, outcome.errors[:, POLES[pole]]
+    published = PUBLISHED[int(setup.snr), pole][list(METHODS).index(setup.method) :: 2]
+    median = np.median(np.r_[np.abs(errors), np.full(outcome.failed.sum(), np.inf)])
+    # The same estimates, held against the conjugate of the true pole.
+    swapped = errors + 2j * setup.plant.poles[POLES[pole]].imag
+    return {
+        "snr_db": setup.snr,
+        "pole": pole,
+        "method": setup.method,
+        "published_bias": published[0],
+        **fields("bias", bias(errors)),
+        "published_std": published[1],
+        **fields("std", interval(std(errors))),
+        "median_error": median,
+        "heavy_tail": np.sqrt(np.mean(np.abs(errors) ** 2)) > HEAVY_TAIL * median,
+        "trials": len(outcome.failed),
+        "failed": outcome.failed.sum(),
+        **fields("swapped_bias", bias(swapped)),
+    }
+
+
+@summary
+def cells(study: Study) -> Rows:
+    """Return all sixteen cells in the paper's order, the two methods side by side."""
+    outcomes = {method: study.by_snr(3, method) for method in METHODS}
+    bounds = {snr: study.setup(3, snr=snr).bound for snr in SNRS}
     return [
-        Cell(
-            snr,
-            pole,
-            method,
-            row[column],
-            row[column + 2],
-            outcomes[snr].errors[:, POLES[pole]],
-            int(outcomes[snr].failed.sum()),
-        )
-        for (snr, pole), row in PUBLISHED.items()
+        cell(outcomes[method][snr], pole) | {"cramer_rao": bounds[snr][POLES[pole]]}
+        for snr, pole in PUBLISHED
+        for method in METHODS
     ]
 
 
-def both(study: Study) -> list[Cell]:
-    """Return all sixteen cells, the two methods side by side."""
-    return [cell for pair in zip(*(cells(study, m) for m in METHODS), strict=True) for cell in pair]
+@summary
+def spreads(study: Study) -> Rows:
+    """Return the Hermite STDs of both poles at each SNR, as each assumption changes."""
+    rows = [{"setting": "published", "std": [[PUBLISHED[s, p][2] for p in POLES] for s in SNRS]}]
+    for label, changes in [("as assumed", {}), *VARIANTS.items()]:
+        outcomes = study.assuming(**changes).by_snr(3).values()
+        rows.append({"setting": label, "std": [list(o.std[[*POLES.values()]]) for o in outcomes]})
+    return rows

@@ -1,10 +1,12 @@
 """The Monte Carlo experiments of the paper's section 5, and the settings that we had to assume."""
 
 import copy
-from collections.abc import Sequence
+import json
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial, wraps
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,11 +28,26 @@ SEED = 0  # of every reported trial
 TUNING_SEED = 1  # of the trials that choose settings, which are never reported
 SNRS = (50, 20, 10, 6)
 SWEEPS: dict[str, tuple[int, ...]] = {
-    "samples": (100, 200, 500, 1000, 2000, 5000, 10_000),
-    "n_max": (10, 15, 20, 25, 30, 40, 50, 100, 250, 500, 1000),
-    "beta": (1, 2, 3, 4, 5, 6, 8, 10),
+    "samples": (100, 200, 300, 500, 700, 1000, 1500, 2000, 3000, 5000, 7000, 10_000),
+    "n_max": (10, 15, 20, 25, 30, 35, 40, 45, 50, 55, 60, 70, 80, 100, 150, 250, 500, 1000),
+    "beta": (1, 2, 3, 4, 5, 6, 7, 8, 9, 10),
     "gamma": (1, 2, 3, 5, 10, 20, 30, 40),
 }
+# Other reasonable guesses at what the paper omits, as arguments of `Study.assuming`.
+VARIANTS: dict[str, dict[str, Any]] = {
+    "2,001 samples": {"samples": 2001},
+    "5,001 samples": {"samples": 5001},
+    "p = f = 3": {"past": 3, "future": 3},
+    "p = f = 12": {"past": 12, "future": 12},
+    "one σ for all outputs": {"noise": "common"},
+    "SNR against unit power": {"noise": "unit"},
+    "the trapezoid rule": {"rule": "trapezoid"},
+    "sorted eigenvalues": {"pairing": "sorted"},
+}
+STORED = Path(__file__).with_name("results.json")  # what `make paper` found
+
+Rows = list[dict[str, Any]]
+
 _CHOICES = {
     "order": (2, 3),
     "method": ("hd_pbsid", "ct_pbsid"),
@@ -63,6 +80,9 @@ class Setup:
         regression gets the minimum-norm solution here, since the paper studies such orders.
     rule : {"linear", "zero", "trapezoid"}
         The quadrature of `hermite.project`.
+    scaled : bool
+        Divide each noisy output by its standard deviation before identifying, so that the largest
+        does not drown the others. The model comes back in the plant's units.
     """
 
     order: int = 2
@@ -78,6 +98,7 @@ class Setup:
     past: int = 10
     future: int = 10
     rule: str = "linear"
+    scaled: bool = False
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -195,22 +216,49 @@ class Study:
         Number of worker processes; -1 uses every core.
     progress : bool
         Show progress bars.
+    seed : int
+        Studies with different seeds share no noise.
 
     Attributes
     ----------
-    trials : int
+    trials, seed : int
     extra_trials : int
         Trials of each experiment that is ours: a tenth of `trials`, but at least 10 if there
         are that many.
     """
 
-    def __init__(self, trials: int = 500, *, jobs: int = 1, progress: bool = False) -> None:
+    def __init__(
+        self, trials: int = 500, *, jobs: int = 1, progress: bool = False, seed: int = 0
+    ) -> None:
+        self.seed = _checks.integer("seed", seed, 0)
         self.trials = _checks.integer("trials", trials, 2, 100_000)
         self.extra_trials = max(trials // 10, min(trials, 10))
         self._jobs, self._progress = montecarlo.require_jobs(jobs), progress
         self._assumed: dict[str, Any] = {}
         self._pairing = "nearest"
         self._done: dict[tuple[Setup, int], Array] = {}
+        self._summaries: dict[str, Rows] = {}
+
+    @classmethod
+    def stored(cls) -> "Study":
+        """Return the full-size study whose results come with the package.
+
+        Its tables appear at once, and so do the figures of the ledger. Anything else runs its
+        trials as usual. ``Study(stored.trials, seed=stored.seed)`` recomputes it all.
+
+        Returns
+        -------
+        Study
+        """
+        contents = json.loads(STORED.read_text(encoding="utf-8"))
+        study = cls(contents["trials"], seed=contents["seed"])
+        study._summaries = contents["summaries"]
+        return study
+
+    def _to_json(self) -> str:
+        """Return the summaries made so far, as `stored` reads them."""
+        contents = {"trials": self.trials, "seed": self.seed, "summaries": self._summaries}
+        return json.dumps(contents, ensure_ascii=False).replace("}, {", "},\n{") + "\n"
 
     def assuming(self, *, pairing: str = "nearest", **assumed: Any) -> "Study":
         """Return this study at `extra_trials`, with other guesses at what the paper omits.
@@ -227,7 +275,7 @@ class Study:
         Study
         """
         other = copy.copy(self)
-        other.trials, other._assumed = self.extra_trials, assumed
+        other.trials, other._assumed, other._summaries = self.extra_trials, assumed, {}
         other._pairing = _require_choice("pairing", pairing)
         return other
 
@@ -268,7 +316,7 @@ class Study:
         trials : int, optional
             By default, those of the study.
         seed : int
-            The seeds of the trials are spawned from it.
+            The seeds of the trials are spawned from it and the study's own.
         label : str
             Names the progress bar.
 
@@ -284,14 +332,28 @@ class Study:
         hidden = not (self._progress and groups)
         with tqdm(total=count * len(groups), desc=label, leave=False, disable=hidden) as bar:
             for group in groups.values():
-                trial = partial(_identify, group)
-                done = montecarlo.run(trial, count, seed=seed, jobs=self._jobs, progress=bar.update)
+                trial, root = partial(_identify, group), [seed, self.seed]
+                done = montecarlo.run(trial, count, seed=root, jobs=self._jobs, progress=bar.update)
                 self._done.update({(s, seed): done.values[:, i] for i, s in enumerate(group)})
         return [self._outcome(setup, self._done[setup, seed][:count]) for setup in setups]
 
     def _outcome(self, setup: Setup, rows: Array) -> Outcome:
         systems = rows[:, :-1].reshape(len(rows), -1, setup.order + 1)
         return Outcome(setup, systems, rows[:, -1], self._pairing)
+
+
+def summary(compute: Callable[[Study], Rows]) -> Callable[[Study], Rows]:
+    """Make a study remember what `compute` returns, in the plain form that can be stored."""
+
+    @wraps(compute)
+    def recall(study: Study) -> Rows:
+        if compute.__name__ not in study._summaries:
+            text = json.dumps(compute(study), default=lambda scalar: scalar.item())
+            rows = json.loads(text, parse_float=lambda digits: float(f"{float(digits):.5g}"))
+            study._summaries[compute.__name__] = rows
+        return study._summaries[compute.__name__]
+
+    return recall
 
 
 def paired(found: Array, true: Array) -> Array:
@@ -305,7 +367,7 @@ def _require_choice(name: str, value: Any) -> Any:
     return value
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def _clean(order: int, signal: str, samples: int) -> Record:
     plant = Setup(order=order).plant
     if signal != "steps":
@@ -318,7 +380,7 @@ def _clean(order: int, signal: str, samples: int) -> Record:
     return Record(t, u, y, hold="linear")
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=512)
 def _sigma(setup: Setup) -> Array:
     return setup.sigma
 
@@ -340,17 +402,19 @@ def _identify(group: list[Setup], rng: np.random.Generator) -> Array:
     rows = np.full((len(group), (first.order + noise.shape[1]) * (first.order + 1) + 1), np.nan)
     for row, s in zip(rows, group, strict=True):
         with suppress(ValueError):  # the row stays NaN, and counts as a failure
+            y = clean.y + _sigma(s) * noise
+            size = y.std(axis=0)[:, None] if s.scaled else np.ones((y.shape[1], 1))
             if s.method == "hd_pbsid":
                 U, Y = np.vsplit(_clean_coefficients(first), [1])
                 Y, alpha = Y + _sigma(s)[:, None] * projected(), hermite.scaling(10, s.n_max)
                 A, B, _, steps = from_coefficients(
-                    U, Y, s.order, alpha, s.beta, s.gamma, s.past, s.future
+                    U, Y / size, s.order, alpha, s.beta, s.gamma, s.past, s.future
                 )
                 C, D = steps.C, steps.D
             else:
-                record = Record(clean.t, clean.u, clean.y + _sigma(s) * noise, hold=clean.hold)
+                record = Record(clean.t, clean.u, y / size.T, hold=clean.hold)
                 model = ct_pbsid(record, s.order, pole=s.pole, past=s.past, future=s.future)
                 A, B, C, D, steps = model.A, model.B, model.C, model.D, model.steps
             suggested = _pbsid.pick_order(steps.singular_values)
-            row[:] = np.r_[np.block([[A, B], [C, D]]).ravel(), suggested]
+            row[:] = np.r_[np.block([[A, B], [size * C, size * D]]).ravel(), suggested]
     return rows

@@ -1,30 +1,30 @@
-"""The paper's figures, redrawn, and three of ours. Each function returns a new figure."""
+"""The paper's figures, redrawn, and ours. Each function returns a new figure."""
 
-import time
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-from threadpoolctl import threadpool_limits
 
 from .. import hermite
 from .._checks import Array
 from ..display.style import COLORS
-from ..methods.ct import ct_pbsid
-from ..methods.hd import hd_pbsid
-from . import _contest, _probes, _table_1
-from .experiments import SNRS, Study
+from . import _comparison, _table_1
+from ._claims import probes
+from ._statistics import gather
+from .experiments import SNRS, SWEEPS, Rows, Study
 
 __all__ = [
     "basis",
     "bode",
     "contest",
     "eigenvalues",
+    "finding",
     "stability",
     "support",
     "sweep",
@@ -34,6 +34,7 @@ __all__ = [
 
 _BLUE, _GREY = COLORS["hd_pbsid"], COLORS["data"]
 _NAMES = {"hd_pbsid": "Hermite (HD-PBSID)", "ct_pbsid": "Laguerre (CT-PBSID)"}
+_BARS = "bars are 95% intervals"
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,g}")
 _TRUE: dict[str, Any] = {
     "color": COLORS["truth"],
@@ -70,7 +71,7 @@ def support() -> Figure:
 
 def stability() -> Figure:
     """Draw the paper's stability region, and the region where the state expansion converges."""
-    figure, axes = plt.subplots(1, 2, figsize=(8, 4.3))
+    figure, axes = plt.subplots(1, 2, figsize=(8, 4.6), layout="compressed")
     for ax, reach, title in zip(axes, (24, 4.5), ("β = 3, γ = 20", "Detail"), strict=True):
         for radius, color, label in (
             (20, _BLUE, r"$\bar A'$ is stable: radius γ (the paper's region)"),
@@ -187,6 +188,8 @@ def sweep(study: Study, name: str) -> Figure:
         if name in ("samples", "n_max"):
             ax.set_xscale("log")
             ax.xaxis.set_major_formatter(_PLAIN)
+        if name == "n_max":
+            ax.set_xticks([10, 30, 50, 100, 250, 1000])
         ax.yaxis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
         ax.set(xlabel=labels[name], title=f"$λ_{2 - k} = {first.setup.plant.poles[k].real:g}$")
     axes[0].set_ylabel("eigenvalue error (rad/s)")
@@ -196,87 +199,128 @@ def sweep(study: Study, name: str) -> Figure:
 
 def table_1(study: Study) -> Figure:
     """Draw the standard deviations of Table 1: published, reproduced, and their bound."""
-    figure, axes = plt.subplots(1, 2, figsize=(8, 4), sharey=True)
-    bounds = np.array([study.setup(3, snr=snr).bound for snr in SNRS])
-    for ax, (pole, k), title in zip(
-        axes, _table_1.POLES.items(), ("$λ_1 = -5$", "$λ_{2,3} = -1 ± j$"), strict=True
-    ):
-        for method, name in _table_1.METHODS.items():
-            cells = [cell for cell in _table_1.cells(study, method) if cell.pole == pole]
-            color = COLORS[method]
-            ax.semilogy(
-                SNRS, [c.std for c in cells], "o-", color=color, markersize=4, label=f"{name}, ours"
-            )
-            ax.vlines(SNRS, *np.transpose([c.intervals()[1] for c in cells]), color=color)
-            published = [c.published_std for c in cells]
-            ax.plot(
-                SNRS,
-                published,
-                "s:",
-                color=color,
-                markerfacecolor="none",
-                label=f"{name}, published",
-            )
-        ax.plot(SNRS, bounds[:, k], "--", color=COLORS["truth"], label="Cramér–Rao bound")
-        ax.set(xlabel="SNR (dB)", xticks=SNRS, xlim=(53, 3), title=title)
-    axes[0].set_ylabel("standard deviation (rad/s)")
-    return _legend(
-        figure, axes[0], f"{study.trials} trials; bars are 95% bootstrap intervals", columns=3
-    )
+    figure, axes = _published_and_ours(study, "std", "standard deviation (rad/s)")
+    for ax, pole in zip(axes, _table_1.POLES, strict=True):
+        bounds = [cell["cramer_rao"] for cell in _table_1.cells(study) if cell["pole"] == pole]
+        ax.plot(SNRS, bounds[::2], "--", color=COLORS["truth"], label="Cramér–Rao bound")
+    return _legend(figure, axes[0], f"{study.trials} trials; {_BARS}", columns=3)
 
 
 def contest(study: Study) -> Figure:
-    """Draw both methods' errors at 6 dB on three inputs, before and after tuning."""
+    """Draw each method's error over the Cramér–Rao bound, when both are tuned alike."""
     figure, axes = plt.subplots(1, 2, figsize=(8, 3.8), sharey=True)
-    for ax, tuned in zip(axes, (False, True), strict=True):
-        duels = _contest.duels(study, tuned=tuned)[1::2]
-        for shift, outcomes in (
-            (-0.1, [d.hermite for d in duels]),
-            (0.1, [d.laguerre for d in duels]),
-        ):
-            method, x = outcomes[0].setup.method, np.arange(3) + shift
-            levels = [0.1, 0.5, 0.9]
-            low, median, high = 100 * np.quantile(
-                [o.worst for o in outcomes], levels, axis=1, method="nearest"
-            )
-            ax.semilogy(x, median, "o", color=COLORS[method], label=_NAMES[method])
-            ax.vlines(x, low, high, color=COLORS[method])
-        ax.set_xticks(range(3), _contest.SIGNALS.values())
-        ax.yaxis.set_major_formatter(_PLAIN)
-        title = "Both tuned alike" if tuned else "The paper's settings"
-        ax.set(xlim=(-0.5, 2.5), title=f"{title} ({len(outcomes[0].worst)} trials)")
-    axes[0].set_ylabel("worst pole's error (%)")
-    return _legend(figure, axes[0], "Median and 10 to 90% of trials at 6 dB")
+    for ax, order, title in zip(axes, (2, 3), ("Second", "Third"), strict=True):
+        rows = [row for row in _comparison.comparison(study) if row["plant_order"] == order]
+        for method, name in _NAMES.items():
+            _with_bars(ax, SNRS, rows, method, COLORS[method], name)
+        ax.axhline(1, linestyle="--", color=COLORS["truth"], label="Cramér–Rao bound")
+        ax.set(xlabel="SNR (dB)", xticks=SNRS, xlim=(53, 3), title=f"{title}-order plant")
+    _plain_ticks(axes[0].yaxis)
+    axes[0].set_ylabel("worst pole's RMS error over its bound")
+    return _legend(figure, axes[0], f"Both tuned alike; {rows[0]['trials']} trials; {_BARS}")
 
 
-def timing() -> Figure:
-    """Time one identification against the length of the record, on this machine."""
-    lengths, windows = (5, 10, 20, 40, 80), {"past": 10, "future": 10}
-    # The basis covers a disc in time and frequency, so at one bandwidth n_max grows with T.
-    calls = [
-        ("ct_pbsid", "o-", "Laguerre", lambda r: ct_pbsid(r, 3, pole=25, **windows)),
-        (
-            "hd_pbsid",
-            "o-",
-            "Hermite, building its basis (32 orders a second)",
-            lambda r: hd_pbsid(r, 3, n_max=32 * round(r.t[-1]), beta=3, gamma=30, **windows),
-        ),
-    ]
+def timing(study: Study | None = None) -> Figure:
+    """Draw the time of one identification against the length of the record.
+
+    The times are those of `study`. Without one they are measured now, on this machine.
+    """
+    repeats, lengths = _comparison.timings(study or Study(2)), _comparison.LENGTHS
     figure, ax = plt.subplots(figsize=(6, 3.8))
-    records = [_probes.long_record(length) for length in lengths]
-    for method, style, label, call in calls:
-        seconds = []
-        for record in records:
-            with threadpool_limits(1):
-                began = time.process_time()
-                call(record)
-                seconds.append(time.process_time() - began)
-        ax.loglog(lengths, seconds, style, color=COLORS[method], label=label)
-    ax.set(xlabel="record length at 200 Hz (s)", ylabel="processor time (s)", xticks=lengths)
-    ax.xaxis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
-    ax.yaxis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
-    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    hermite_label = f"Hermite, building its basis ({_comparison.ORDERS_PER_SECOND} orders a second)"
+    for method, label in (("ct_pbsid", "Laguerre"), ("hd_pbsid", hermite_label)):
+        seconds = [[row[method][str(length)] for length in lengths] for row in repeats]
+        ax.loglog(lengths, np.median(seconds, axis=0), "o-", color=COLORS[method], label=label)
+    ax.set(xlabel=f"record length at {_comparison.RATE} Hz (s)", ylabel="processor time (s)")
+    _plain_ticks(ax.xaxis)
+    _plain_ticks(ax.yaxis)
+    ax.set_xticks(lengths)
     return _legend(figure, ax)
+
+
+def finding(study: Study, name: str) -> Figure:
+    """Draw the picture for one of the ledger's main findings.
+
+    Parameters
+    ----------
+    study : Study
+    name : {"table_1_bias", "expansion_error", "start_state"}
+        Table 1's biases, the effect of γ on the state expansion, or that of the start state.
+
+    Returns
+    -------
+    Figure
+    """
+    if name not in _FINDINGS:
+        raise ValueError(f"name must be one of {', '.join(_FINDINGS)}, not {name!r}.")
+    return _FINDINGS[name](study)
+
+
+def _biases(study: Study) -> Figure:
+    figure, axes = _published_and_ours(study, "bias", "bias (rad/s)")
+    swapped = [cell["swapped_bias"] for cell in _table_1.cells(study)[-2:]]
+    label = "ours, against the conjugate pole"
+    axes[1].plot([6, 6], swapped, "x", color=COLORS["truth"], markersize=10, label=label)
+    axes[0].set_ylim(bottom=1e-5)
+    return _legend(figure, axes[1], f"{study.trials} trials; {_BARS}", columns=3)
+
+
+def _expansion(_: Study) -> Figure:
+    figure, (power, error) = plt.subplots(1, 2, figsize=(8, 3.6))
+    gammas, plant = SWEEPS["gamma"], probes.PAPER.plant
+    for beta, style in ((1, "s:"), (2, "^--"), (3, "o-")):
+        look: dict[str, Any] = {"color": _BLUE, "markersize": 4, "label": f"β = {beta}"}
+        shifted = np.linalg.matrix_power(plant.A + beta * np.eye(2), 10)
+        power.loglog(gammas, [np.linalg.norm(shifted, 2) / g**10 for g in gammas], style, **look)
+        error.loglog(gammas, [probes.expansion_error(beta, g) for g in gammas], style, **look)
+    power.set(ylabel=r"norm of $\bar A'^{\,p}$", title=r"A larger γ shrinks $\bar A'^{\,p}$")
+    error.set(ylabel="relative error of Eq. 44", title="but not the error of dropping it")
+    for ax in (power, error):
+        ax.set_xlabel("γ (rad/s)")
+        _plain_ticks(ax.xaxis)
+    return _legend(figure, power, "Second-order plant, true matrices, p = 10")
+
+
+def _start_state(study: Study) -> Figure:
+    rest, *rows = probes.start_states(study)
+    figure, ax = plt.subplots(figsize=(6.5, 3.6))
+    _with_bars(ax, [row["share_of_peak"] for row in rows], rows, "error", _BLUE, "away from rest")
+    ax.axhline(rest["error"], linestyle="--", color=COLORS["truth"], label="from rest")
+    ax.set(xscale="log", xlabel="output at the start, as a share of its peak from rest")
+    ax.set_ylabel("typical pole error")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
+    return _legend(figure, ax, f"HD-PBSID at 50 dB; {study.extra_trials} trials; {_BARS}")
+
+
+_FINDINGS = {"table_1_bias": _biases, "expansion_error": _expansion, "start_state": _start_state}
+
+
+def _published_and_ours(study: Study, name: str, ylabel: str) -> tuple[Figure, Any]:
+    """Draw the "bias" or the "std" of Table 1, one panel to a pole."""
+    figure, axes = plt.subplots(1, 2, figsize=(8, 4), sharey=True)
+    titles = ("$λ_1 = -5$", "$λ_{2,3} = -1 ± j$")
+    for ax, pole, title in zip(axes, _table_1.POLES, titles, strict=True):
+        for method, who in _table_1.METHODS.items():
+            cells = [c for c in _table_1.cells(study) if (c["pole"], c["method"]) == (pole, method)]
+            published, color = [cell[f"published_{name}"] for cell in cells], COLORS[method]
+            _with_bars(ax, SNRS, cells, name, color, f"{who}, ours")
+            ax.plot(SNRS, published, "s:", color=color, mfc="none", label=f"{who}, published")
+        ax.set(xlabel="SNR (dB)", xticks=SNRS, xlim=(53, 3), title=title)
+    axes[0].set_ylabel(ylabel)
+    return figure, axes
+
+
+def _with_bars(ax: Axes, x: Any, rows: Rows, name: str, color: str, label: str) -> None:
+    """Draw one estimate from each row of a summary, with its interval, on a logarithmic axis."""
+    value, low, high = np.transpose([gather(row, name) for row in rows])
+    ax.semilogy(x, value, "o-", color=color, markersize=4, label=label)
+    ax.vlines(x, low, high, color=color)
+
+
+def _plain_ticks(axis: Axis) -> None:
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
 
 
 def _bundle(ax: Axes, x: Array, curves: Array, color: str, label: str, *, alpha: float) -> None:

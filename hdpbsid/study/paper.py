@@ -14,15 +14,22 @@ from tqdm import tqdm
 
 from ..display.style import STYLE
 from . import _pages, figures
-from .experiments import SWEEPS, Study
+from ._claims.page import ledger
+from .experiments import STORED, SWEEPS, Study
 
 __all__ = ["reproduce"]
 
 _DPI = 240
+_PUBLISHED = Path(__file__).resolve().parents[2] / "figures"
 
 
 def reproduce(
-    out: str | os.PathLike[str], *, trials: int = 500, jobs: int = -1, progress: bool = True
+    out: str | os.PathLike[str],
+    *,
+    trials: int = 500,
+    jobs: int = -1,
+    progress: bool = True,
+    seed: int = 1,
 ) -> list[Path]:
     """Write the paper's figures, its Table 1 and a verdict on each of its claims.
 
@@ -32,20 +39,24 @@ def reproduce(
     Parameters
     ----------
     out : path
-        The folder; it is made if need be. Start reading at its ``claims.md``.
+        The folder; it is made if need be. Start reading at its ``claims.md``. If it is the
+        ``figures`` of this package's checkout, the results behind `Study.stored` are renewed too.
     trials : int
         Trials of each of the paper's experiments; it uses 500. Ours scale with it.
     jobs : int
         Number of worker processes; -1 uses every core. The results do not depend on it.
     progress : bool
         Show progress bars.
+    seed : int
+        Another seed draws other noise. The criteria were settled on seed 0, so the published
+        verdicts use seed 1.
 
     Returns
     -------
     list of Path
         The files written.
     """
-    folder, study = Path(out), Study(trials, jobs=jobs, progress=progress)
+    folder, study = Path(out), Study(trials, jobs=jobs, progress=progress, seed=seed)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -64,14 +75,17 @@ def reproduce(
         "eigenvalues_hermite_vs_laguerre": partial(figures.eigenvalues, study, 3),
         "table_1": partial(figures.table_1, study),
         "tuned_comparison": partial(figures.contest, study),
-        "time_vs_record_length": figures.timing,
+        **{name: partial(figures.finding, study, name) for name in figures._FINDINGS},
+        "time_vs_record_length": partial(figures.timing, study),
     }
     makers: dict[str, Callable[[], bytes | str]] = {
         **{f"{name}.png": partial(_png, draw) for name, draw in drawings.items()},
         "table_1.csv": partial(_pages.table_1_csv, study),
         "table_1.md": partial(_pages.table_1, study),
         "parameter_studies.csv": partial(_pages.sweeps_csv, study),
-        "claims.md": partial(_pages.claims, study, folder),
+        "comparison.csv": partial(_pages.comparison_csv, study),
+        "comparison.md": partial(_pages.comparison, study),
+        "claims.md": partial(ledger, study, folder),
         "sensitivity.md": partial(_pages.sensitivity, study),
         "README.md": partial(_pages.gallery, study),
     }
@@ -80,7 +94,10 @@ def reproduce(
         for name in names:
             names.set_description(name)
             contents[name] = makers[name]()
-    return _write(folder, contents)
+    written = _write(folder, contents)
+    if folder.resolve() == _PUBLISHED:
+        _write(STORED.parent, {STORED.name: study._to_json()})
+    return written
 
 
 def _write(folder: Path, contents: dict[str, bytes | str]) -> list[Path]:

@@ -1,36 +1,40 @@
 """The tables of the verification. Each is computed from a `Study`, or describes one."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from . import _contest, _limits, _results, _table_1, _theory
-from ._claim import CONDITIONAL, HOLDS, LESSONS, NOT_REPRODUCED, Claim, percent, show
-from .experiments import SNRS, Study
+from . import _claims, _comparison, _table_1
+from ._claims import rules
+from ._claims.thresholds import ALL
+from ._statistics import bracket, show
+from .experiments import SNRS, Rows, Study
 
 __all__ = [
     "Table",
     "assumptions",
+    "checks",
     "claims",
     "contest",
     "limits",
     "misprints",
     "spread_by_assumption",
     "table_1",
+    "thresholds",
     "verdicts_by_assumption",
 ]
 
-_CLAIMS = [*_theory.claim, *_results.claim]
-_VARIANTS: dict[str, dict[str, Any]] = {
-    "as assumed": {},
-    "2,001 samples": {"samples": 2001},
-    "5,001 samples": {"samples": 5001},
-    "p = f = 3": {"past": 3, "future": 3},
-    "p = f = 12": {"past": 12, "future": 12},
-    "one σ for all outputs": {"noise": "common"},
-    "SNR against unit power": {"noise": "unit"},
-    "trapezoid rule": {"rule": "trapezoid"},
-    "sorted eigenvalues": {"pairing": "sorted"},
+_LESSONS = {
+    1: "01_hermite_basis",
+    2: "02_derivative_matrix",
+    3: "03_support_and_scaling",
+    4: "04_stability_map",
+    5: "05_full_algorithm",
+    6: "06_laguerre_comparison",
+    7: "07_robustness",
+    8: "08_paper_claims",
+    9: "09_finite_records_and_feedback",
 }
 
 
@@ -46,6 +50,10 @@ class Table:
 
     rows: list[dict[str, str]]
 
+    def select(self, *headings: str) -> "Table":
+        """Return the table with only these columns, in this order."""
+        return Table([{heading: row[heading] for heading in headings} for row in self.rows])
+
     def __str__(self) -> str:
         headings = list(self.rows[0]) if self.rows else ["No rows"]
         lines = [headings, ["---"] * len(headings), *(row.values() for row in self.rows)]
@@ -59,7 +67,7 @@ class Table:
 
 
 def claims(study: Study, *, folder: Path | None = None) -> Table:
-    """Measure each checkable claim of the paper, and give its verdict.
+    """Give the verdict on each checkable claim of the paper, with the check that decided it.
 
     Parameters
     ----------
@@ -72,87 +80,124 @@ def claims(study: Study, *, folder: Path | None = None) -> Table:
     -------
     Table
     """
-    return Table([_row(k, claim, study, folder) for k, claim in enumerate(_CLAIMS, 1)])
+    judged = zip(_claims.CLAIMS, _claims.claims(study), strict=True)
+    return Table([_row(str(k), *pair, folder) for k, pair in enumerate(judged, 1)])
 
 
 def limits(study: Study, *, folder: Path | None = None) -> Table:
-    """Confirm or refute seven limits of the method as written; the arguments are as in `claims`."""
+    """Confirm or refute what we found and the paper does not state; arguments as in `claims`."""
+    words = {rules.HOLDS: "confirmed", rules.NOT_REPRODUCED: "refuted"}
     rows = []
-    for k, limit in enumerate(_limits.limit, 1):
-        row = _row(k, limit, study, folder)
-        row["Verdict"] = "confirmed" if row["Verdict"] == HOLDS else "refuted"
+    for k, pair in enumerate(zip(_claims.FINDINGS, _claims.findings(study), strict=True), 1):
+        row = _row(f"F{k}", *pair, folder)
+        row["Verdict"] = words.get(row["Verdict"], row["Verdict"])
         rows.append({heading.replace("Claim", "Limit"): cell for heading, cell in row.items()})
     return Table(rows)
 
 
+def checks(study: Study) -> Table:
+    """List every check behind `claims` and `limits`, under the same numbers."""
+    return Table(
+        [
+            {
+                "No.": f"{prefix}{k}",
+                "Reading": check["condition"] or "as worded",
+                "Check": check["what"],
+                "Measured": check["measured"],
+                "Needs": f"{check['needs']} ({check['threshold']})",
+                "Outcome": check["outcome"],
+            }
+            for prefix, judged in (("", _claims.claims(study)), ("F", _claims.findings(study)))
+            for k, judgement in enumerate(judged, 1)
+            for check in judgement["checks"]
+        ]
+    )
+
+
 def table_1(study: Study) -> Table:
     """Set the paper's Table 1 beside ours, with 95% bootstrap intervals and the bound."""
-    bounds = {snr: study.setup(3, snr=snr).bound for snr in SNRS}
-    rows = []
-    for cell in _table_1.both(study):
-        bias, std = (" to ".join(map(show, ends)) for ends in cell.intervals())
-        rows.append(
+    return Table(
+        [
             {
-                "SNR (dB)": str(cell.snr),
-                "Pole": cell.pole,
-                "Method": _table_1.METHODS[cell.method],
-                "Published bias": show(cell.published_bias),
-                "Our bias": f"{show(cell.bias)} ({bias})",
-                "Published STD": show(cell.published_std),
-                "Our STD": f"{show(cell.std)} ({std})",
-                "Cramér–Rao bound": show(bounds[cell.snr][_table_1.POLES[cell.pole]]),
-                "Median error": show(cell.median) + " (heavy tail)" * cell.heavy_tail,
-                "Failed": f"{cell.failed} of {study.trials}",
+                "SNR (dB)": f"{cell['snr_db']:g}",
+                "Pole": cell["pole"],
+                "Method": _table_1.METHODS[cell["method"]],
+                "Published bias": show(cell["published_bias"]),
+                "Our bias": bracket(cell, "bias"),
+                "Published STD": show(cell["published_std"]),
+                "Our STD": bracket(cell, "std"),
+                "Cramér–Rao bound": show(cell["cramer_rao"]),
+                "Median error": show(cell["median_error"]) + " (heavy tail)" * cell["heavy_tail"],
+                "Failed": f"{cell['failed']} of {cell['trials']}",
             }
-        )
-    return Table(rows)
+            for cell in _table_1.cells(study)
+        ]
+    )
 
 
 def verdicts_by_assumption(study: Study) -> Table:
-    """Judge the Monte Carlo claims again as each assumption changes; a changed verdict is bold."""
-    words = {HOLDS: "holds", CONDITIONAL: "conditions", NOT_REPRODUCED: "no"}
-    moved = [(k, claim) for k, claim in enumerate(_CLAIMS, 1) if claim.assumes]
-    rows = [{"No.": str(k), "Claim": claim.statement} for k, claim in moved]
-    for label, changes in _VARIANTS.items():
-        other = study.assuming(**changes)
-        for row, (_, claim) in zip(rows, moved, strict=True):
-            word = words[claim.judge(other)[1]]
-            row[label] = word if word == row.get("as assumed", word) else f"**{word}**"
+    """Test the Monte Carlo claims as worded, as each assumption changes; a reversal is bold."""
+    words = {rules.MET: "holds", rules.UNDECIDED: "?", rules.MISSED: "no"}
+    moved = [(k, claim) for k, claim in enumerate(_claims.CLAIMS, 1) if claim.assumes]
+    rows = []
+    for (k, claim), outcomes in zip(moved, _claims.by_assumption(study), strict=True):
+        row = {"No.": str(k), "Claim": claim.statement}
+        for label, outcome in outcomes.items():
+            reverses = {outcome, outcomes["as assumed"]} == {rules.MET, rules.MISSED}
+            if label != "name":
+                row[label] = f"**{words[outcome]}**" if reverses else words[outcome]
+        rows.append(row)
     return Table(rows)
 
 
 def spread_by_assumption(study: Study) -> Table:
     """Give HD-PBSID's STD of λ1 / λ2,3 in Table 1, as each assumption changes."""
-    published = {snr: [_table_1.PUBLISHED[snr, p][2] for p in _table_1.POLES] for snr in SNRS}
-    spreads: dict[str, Any] = {"published": published}
-    for label, changes in _VARIANTS.items():
-        outcomes = study.assuming(**changes).by_snr(3)
-        spreads[label] = {snr: o.std[list(_table_1.POLES.values())] for snr, o in outcomes.items()}
     return Table(
         [
-            {"Setting": label} | {f"{snr} dB": " / ".join(map(show, s)) for snr, s in row.items()}
-            for label, row in spreads.items()
+            {"Setting": row["setting"]}
+            | {f"{n} dB": " / ".join(map(show, s)) for n, s in zip(SNRS, row["std"], strict=True)}
+            for row in _table_1.spreads(study)
         ]
     )
 
 
-def contest(study: Study, *, tuned: bool = True) -> Table:
-    """Compare the methods in heavy noise on three inputs, tuned alike or as the paper sets them."""
+def contest(study: Study, *, tuned: bool = True, snrs: tuple[int, ...] = (10, 6)) -> Table:
+    """Compare the two methods on the same records.
+
+    Parameters
+    ----------
+    study : Study
+    tuned : bool
+        Tune both methods alike, on both plants, and give the worst pole's RMS error over its
+        Cramér–Rao bound. Otherwise keep Table 1's plant and settings, vary the input in heavy
+        noise, and give the RMS of each trial's largest relative pole error, in percent.
+    snrs : tuple of int
+        The rows to show, among 50, 20, 10 and 6 dB. By default, heavy noise.
+
+    Returns
+    -------
+    Table
+    """
+    duels = _comparison.comparison(study) if tuned else _comparison.other_inputs(study)
     rows = []
-    for duel in _contest.duels(study, tuned=tuned):
-        h, l, (ratio, low, high) = duel.hermite.setup, duel.laguerre.setup, duel.ratio()
-        row = {
-            "Input": _contest.SIGNALS[h.signal],
-            "SNR (dB)": str(h.snr),
-            "β, p, f": f"{h.beta}, {h.past}, {h.future}",
-            "a, p, f": f"{l.pole}, {l.past}, {l.future}",
-        }
-        for name, o in (("Hermite", duel.hermite), ("Laguerre", duel.laguerre)):
-            row[f"{name} RMS (median)"] = f"{percent(_contest.rms(o.worst))} ({percent(o.typical)})"
-        row["Laguerre over Hermite"] = f"{show(ratio)} ({show(low)} to {show(high)})"
-        row["Better"] = duel.winner()
-        row["Failed"] = f"{duel.hermite.failed.sum()}, {duel.laguerre.failed.sum()}"
-        rows.append(row)
+    for duel in (duel for duel in duels if duel["snr_db"] in snrs):
+        digits = 3 if tuned else 2
+        low, high = duel["laguerre_over_hermite_low"], duel["laguerre_over_hermite_high"]
+        hermite, laguerre = duel["hd_pbsid_window"], duel["ct_pbsid_window"]
+        rows.append(
+            {
+                "Plant order": str(duel["plant_order"]),
+                "Input": _comparison.SIGNALS[duel["input"]],
+                "SNR (dB)": str(duel["snr_db"]),
+                "β, p, f": f"{duel['hd_pbsid_beta']}, {hermite}, {hermite}",
+                "a, p, f": f"{duel['ct_pbsid_pole']}, {laguerre}, {laguerre}",
+                "Hermite": bracket(duel, "hd_pbsid", digits),
+                "Laguerre": bracket(duel, "ct_pbsid", digits),
+                "Laguerre over Hermite": bracket(duel, "laguerre_over_hermite", digits),
+                "Better": "Hermite" if low > 1 else "Laguerre" if high < 1 else "neither",
+                "Failed": f"{duel['hd_pbsid_failed']}, {duel['ct_pbsid_failed']}",
+            }
+        )
     return Table(rows)
 
 
@@ -188,46 +233,63 @@ def assumptions() -> Table:
 def misprints() -> Table:
     """List the slips that we found in the paper. None changes the method."""
     rows = [
-        (
-            "3.2",
-            "The discrete-coefficient system cites the continuous one's equation",
-            "That of 3.5",
-        ),
-        ("3.4", "2x in the recurrence of the polynomials", "2t"),
-        ("3.4", "Ten functions in the text, order 10 in the caption", "Orders 0 to 10 are eleven"),
-        ("4.2", "β ≥ 0", "β > 0, or an odd n_max"),
-        ("4.3", "Filtering “does” cause numerical trouble", "“does not”"),
-        ("4.3", "B̄ in the first block of Γ^f 𝒦^p", "B̄'"),
-        (
-            "4.3",
-            "The last row of Γ^f 𝒦^p has one block",
-            "So it has when f = p; in general, p - f + 1",
-        ),
-        ("4.3", "A hat on u in the last regression", "None: the input is known"),
-        (
-            "Table 1",
-            "Hermite bias 1.8876 for λ2,3 at 6 dB",
-            "Perhaps a slip: it exceeds the pole's modulus, and the text calls the bias small",
-        ),
+        ("3.2", "Eq. 5 cited for the discrete-coefficient system", "Eq. 27"),
+        ("3.4, Eq. 15", "2x", "2t"),
+        ("3.4, Fig. 1", "Ten functions, but order 10 in the caption", "Orders 0 to 10 are eleven"),
+        ("4.2, Eq. 37", "β ≥ 0", "β > 0, or an odd n_max"),
+        ("4.3, Eq. 42", "Filtering “does” cause numerical trouble", "“does not”"),
+        ("4.3, Eq. 48", "B̄ in the first block", "B̄'"),
+        ("4.3, Eq. 48", "One block in the last row", "One when f = p; in general, p - f + 1"),
+        ("4.3, Eq. 54", "A hat on u", "None: the input is known"),
     ]
     return Table([dict(zip(("Section", "Printed", "We read"), row, strict=True)) for row in rows])
 
 
-def _row(number: int, claim: Claim, study: Study, folder: Path | None) -> dict[str, str]:
-    measured, verdict = claim.judge(study)
-    notebook = f"{LESSONS[claim.lesson]}.ipynb"
-    evidence = f"[notebook {claim.lesson}]({notebook})"
-    if folder is not None:
-        # Away from a checkout there is no notebook to link to, so it is only named.
-        beside = (Path(folder).resolve().parent / "notebooks" / "08_paper_claims.ipynb").exists()
-        evidence = evidence.replace("(", "(../notebooks/") if beside else f"notebook {claim.lesson}"
-        evidence = f"[figure]({claim.figure}.png), " * bool(claim.figure) + evidence
+def thresholds() -> Table:
+    """List the numbers that stand for the paper's words, and why each has its value."""
+    rows = [(t.name, f"{t.value:.0%}" if t.percent else show(t.value, 3), t.reason) for t in ALL]
+    return Table([dict(zip(("Name", "Value", "Stands for"), row, strict=True)) for row in rows])
+
+
+def _row(
+    number: str, claim: rules.Claim, judgement: dict[str, Any], folder: Path | None
+) -> dict[str, str]:
+    readings: dict[str, Rows] = {}
+    for check in judgement["checks"]:
+        readings.setdefault(check["condition"], []).append(check)
+    verdict, as_worded = judgement["verdict"], readings.pop("")
+    deciding = {condition: _deciding(made) for condition, made in readings.items()}
+    shown = as_worded if claim in _claims.FINDINGS else [_deciding(as_worded)]
+    measured = " ".join(map(_in_words, shown))
+    # Add the first other reading that earned the verdict.
+    word, outcome = ("Holds", rules.MET) if verdict == rules.CONDITIONAL else ("Undecided", verdict)
+    for condition, check in deciding.items():
+        if check["outcome"] == outcome:
+            measured += f" **{word} {condition}.** {_in_words(check)}"
+            break
+
+    lesson, notebook = f"lesson {claim.lesson}", f"{_LESSONS[claim.lesson]}.ipynb"
+    if folder is None:
+        lesson = f"[{lesson}]({notebook})"
+    elif (Path(folder).resolve().parent / "notebooks" / notebook).exists():
+        lesson = f"[{lesson}](../notebooks/{notebook})"
+    figure = f"[figure]({claim.figure}.png), " if claim.figure and folder is not None else ""
     return {
-        "No.": str(number),
-        "Section": claim.section,
-        "Claim": claim.statement,
-        "Criterion": f"{claim.needs}." + f" *In full:* {claim.fully}." * bool(claim.fully),
-        "Measured": measured,
         "Verdict": verdict,
-        "Evidence": evidence,
+        "No.": number,
+        "Section": claim.section,
+        "Paper": "; ".join(filter(None, [re.sub(r"^(?=\d)", "§", claim.section), claim.where])),
+        "Claim": claim.statement,
+        "Criterion": " ".join(f"{check['what']}: {check['needs']}." for check in as_worded),
+        "Measured": measured,
+        "Evidence": figure + lesson,
     }
+
+
+def _deciding(made: Rows) -> dict[str, Any]:
+    """Return the check with the worst outcome, and among those the least room."""
+    return min(made, key=lambda check: (-rules.OUTCOMES.index(check["outcome"]), check["room"]))
+
+
+def _in_words(check: dict[str, Any]) -> str:
+    return f"{check['what']}: **{check['measured']}**; needs {check['needs']}."

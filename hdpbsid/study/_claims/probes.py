@@ -1,0 +1,118 @@
+"""Small measurements that the claims and our own findings share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.linalg import matrix_power
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_sylvester
+
+from ... import hermite
+from ..._checks import Array
+from ...methods.hd import hd_pbsid
+from ...model import Model
+from ...record import Record
+from .. import montecarlo, plants
+from .._statistics import fields, interval, median
+from ..experiments import SEED, Rows, Setup, Study, paired, summary
+
+PAPER = Setup()  # section 5.1
+ALPHA = hermite.scaling(10, PAPER.n_max)
+
+
+def relative(value: ArrayLike, reference: ArrayLike) -> float:
+    """Return ‖value - reference‖ / ‖reference‖."""
+    return float(np.linalg.norm(np.subtract(value, reference)) / np.linalg.norm(reference))
+
+
+def grid(n_max: int) -> tuple[Array, float]:
+    """Return instants and their step, on which a plain sum integrates h_m h_n to rounding."""
+    reach = np.sqrt(2 * n_max + 1) + 8
+    step = 2 / reach
+    return step * np.arange(-np.ceil(reach / step), np.ceil(reach / step) + 1), step
+
+
+def coefficients(values: Array) -> Array:
+    """Project samples on the paper's instants to the paper's order."""
+    return hermite.project(PAPER.clean.t, values, PAPER.n_max)
+
+
+def state_equation(*, at_rest: bool) -> tuple[float, float]:
+    """Return the residual of X 𝒟/α = A X + B U, without the boundary terms and with them.
+
+    The top order is left out, as truncation alone spoils it. Away from rest, the plant starts at
+    (1, -1) and its input is a cosine that never fades.
+    """
+    record = PAPER.clean
+    if not at_rest:
+        record = Record(record.t, np.cos(2 * record.t), record.y)
+    states = Model(PAPER.plant.A, PAPER.plant.B, np.eye(2), np.zeros((2, 1)))
+    x = states.simulate(record, x0=[0, 0] if at_rest else [1, -1])
+    X, U = coefficients(x), coefficients(record.u)
+    ends = hermite.functions(PAPER.n_max, np.array([-5, 5]) / ALPHA)
+    boundary = x[[0, -1]].T * [1, -1] @ ends.T / ALPHA
+    left = X @ hermite.derivative_matrix(PAPER.n_max) / ALPHA
+    right = PAPER.plant.A @ X + PAPER.plant.B @ U
+    bare, full = (relative(M[:, :-1], right[:, :-1]) for M in (left, left - boundary))
+    return bare, full
+
+
+def expansion(beta: float, gamma: float, past: int = 10) -> tuple[Array, Array, Array]:
+    """Return Ā', 𝒦^p and 𝒵 for the second-order plant without noise, where K = 0."""
+    A = (PAPER.plant.A + beta * np.eye(2)) / gamma
+    blocks = [coefficients(PAPER.clean.u)]
+    for _ in range(past):
+        blocks.append(hermite.solve_modified(blocks[-1], alpha=ALPHA, beta=beta, gamma=gamma))
+    K = np.hstack([matrix_power(A, k) @ PAPER.plant.B / gamma for k in range(past)][::-1])
+    return A, K, np.vstack(blocks[:0:-1])
+
+
+def exact_state() -> tuple[Array, Array]:
+    """Return U, and the X that solves the state equation in coefficients exactly."""
+    U, derivative = coefficients(PAPER.clean.u), hermite.derivative_matrix(PAPER.n_max) / ALPHA
+    return U, solve_sylvester(-PAPER.plant.A, derivative, PAPER.plant.B @ U)
+
+
+def expansion_error(beta: float, gamma: float) -> float:
+    """Return the relative error of X ≈ 𝒦^p 𝒵 at p = 10: that of dropping Ā'^p, and no other."""
+    _, K, Z = expansion(beta, gamma)
+    return relative(K @ Z, exact_state()[1])
+
+
+def identify(record: Record, setup: Setup = PAPER) -> Model:
+    """Call `hd_pbsid` with the settings of `setup`."""
+    names = ("n_max", "beta", "gamma", "past", "future")
+    return hd_pbsid(record, setup.order, **{name: getattr(setup, name) for name in names})
+
+
+def pole_errors(model: Model, plant: Model) -> Array:
+    """Return each pole's error relative to the true pole, shape (n,)."""
+    return paired(model.poles, plant.poles) / plant.poles - 1
+
+
+def repeat(study: Study, trial: Callable[[np.random.Generator], Any]) -> Array:
+    """Run an experiment that no `Setup` describes, on the study's seeds."""
+    return montecarlo.run(trial, study.extra_trials, seed=[SEED, study.seed]).values
+
+
+def typical(study: Study, clean: Record, snr: float, setup: Setup = PAPER) -> Array:
+    """Return the draws of the typical error on a record of our own."""
+
+    def trial(rng: np.random.Generator) -> float:
+        model = identify(plants.add_noise(clean, snr, rng), setup)
+        return np.abs(pole_errors(model, setup.plant)).max()
+
+    return median(repeat(study, trial))
+
+
+@summary
+def start_states(study: Study) -> Rows:
+    """Return the typical error at 50 dB when the plant starts at (size, -size)."""
+    rows, clean = [], PAPER.clean
+    for size in (0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1):
+        y = PAPER.plant.simulate(clean, x0=[size, -size])
+        errors = typical(study, Record(clean.t, clean.u, y, hold="linear"), 50)
+        share = np.abs(y[0]).max() / np.abs(clean.y).max()
+        rows.append({"size": size, "share_of_peak": share} | fields("error", interval(errors)))
+    return rows
