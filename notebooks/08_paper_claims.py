@@ -13,28 +13,23 @@
 #
 # **Which of the paper's claims hold, and under what conditions?**
 #
-# Of 50 checkable claims, **30 hold, 12 hold with conditions and 8 are not reproduced**.
+# Of 44 checkable claims, **31 hold, 7 hold with conditions, 4 are undecided and 2 are not reproduced**.
 #
-# - **The method works.** Its identities hold, and every standard deviation of Table 1 is reproduced
-#   within a factor of 3. At the paper's settings, Hermite beats Laguerre by far in heavy noise.
-# - **That lead depends on the settings and the input.** Tuned alike, both methods improve and come
-#   within a factor of 1.5 of each other.
-# - **The main condition** is a record that starts at rest and fades out.
-# - **We could not reproduce** an accurate Kalman gain, the role given to $\gamma$ (two claims), the
-#   plateau from order 50, one Hermite bias in Table 1, a gain from building the input of Hermite functions, or
-#   two numerical drawbacks of the Laguerre method.
+# 1. The method works, and Table 1 has the published pattern.
+# 2. Hermite's lead over Laguerre in heavy noise comes from the settings. Tuned alike, they are close.
+# 3. Two biases in Table 1 are not reproduced, and may come from a swapped conjugate pair.
+# 4. The reason given for a large $\gamma$ is not reproduced: $\beta$ decides what converges.
+# 5. The record must start at rest.
 #
-# That is the outcome of 500 trials, which `hdpbsid paper --out DIR` recomputes. This notebook runs
-# the same code on 20, so a verdict near its threshold can differ below. Set `TRIALS = 500` for the
-# full size, which takes some minutes. It builds on lessons [6](06_laguerre_comparison.ipynb) and
-# [7](07_robustness.ipynb), but a reviewer can read it alone.
+# These are the results of the paper's full 500 trials, which come stored with the package. Set
+# `RECOMPUTE = True` to run them all again, in about ten minutes of processor time. The lesson builds on
+# lessons [6](06_laguerre_comparison.ipynb) and [7](07_robustness.ipynb), but a reviewer can read it alone.
 
 # %%
 from collections import Counter
 
 import matplotlib.pyplot as plt
 import numpy as np
-from IPython.display import display
 
 from hdpbsid.display import COLORS, Slider, explore, use_style
 from hdpbsid.study import figures, tables
@@ -42,109 +37,256 @@ from hdpbsid.study.experiments import Study
 
 use_style()
 
-TRIALS = 20
+RECOMPUTE = False
 
-study = Study(TRIALS)
+study = Study.stored()
+if RECOMPUTE:
+    study = Study(study.trials, seed=study.seed, jobs=-1, progress=True)
+
 ledger = tables.claims(study)
-print(f"With {TRIALS} trials (and {study.extra_trials} in most experiments that are ours):")
-for verdict, count in sorted(Counter(row["Verdict"] for row in ledger.rows).items()):
+print(f"{len(ledger.rows)} claims, {study.trials} trials:")
+for verdict, count in Counter(row["Verdict"] for row in ledger.rows).most_common():
     print(f"{count:4} {verdict}")
 
 # %% [markdown]
-# ## From a sentence to a verdict
+# ## The five findings
 #
-# A claim in words cannot be tested until it has a number. Take the remark in section 5.1 that little
-# is gained past 2,000 samples. We measure the **typical error**: the median, over the trials, of the
-# largest relative eigenvalue error. Then "little" has a weak reading and a strong one.
+# ### 1. Table 1 has the published pattern
 #
-# - Weak: of the whole fall in error from 100 samples on, under a tenth comes after 2,000.
-# - In full: the error at 2,000 samples is under 1.5 times the best that more samples give.
-#
-# A claim **holds** if it meets both. It **holds with conditions** if it meets only the first, and is
-# **not reproduced** if it misses the first. We set every threshold before seeing any verdict.
-
-# %%
-error = {samples: outcome.typical for samples, outcome in study.sweep("samples").items()}
-best = min(error[5000], error[10_000])
-weak = error[2000] - best < 0.1 * (error[100] - best)
-full = error[2000] < 1.5 * best
-verdict = "not reproduced" if not weak else "holds" if full else "holds with conditions"
-print(f"{error[2000]:.1%} at 2,000 samples, at best {best:.1%} beyond: {verdict}")
-
-(row,) = (row for row in ledger.rows if "2,000 samples" in row["Claim"])
-assert row["Verdict"] == verdict
-
-# %% [markdown]
-# ## The ledger
-#
-# Every row is made in that way. The thresholds are our judgement, so the measured values stand beside
-# them for you to apply your own. "Not reproduced" means not by this independent implementation, under
-# the assumptions listed further down.
-#
-# Lists of four values run over 50, 20, 10 and 6 dB, and lists of eight follow the rows of Table 1.
-# STD is a standard deviation, RMS a root mean square, and SNR the signal-to-noise ratio. The other
-# symbols are those of [lesson 0](00_start_here.ipynb).
-#
-# ### The method: abstract to section 4
-
-# %%
-simulated = [row for row in ledger.rows if row["Section"].startswith(("5", "6", "Table"))]
-tables.Table([row for row in ledger.rows if row not in simulated])
-
-# %% [markdown]
-# ### The simulations: sections 5 and 6
-
-# %%
-tables.Table(simulated)
-
-# %% [markdown]
-# ## Table 1
-#
-# The paper's one table compares HD-PBSID ("Hermite") with CT-PBSID ("Laguerre") on the third-order
-# plant, whose eigenvalues are $\lambda_1 = -5$ and $\lambda_{2,3} = -1 \pm j$. It gives the bias (the
-# modulus of the mean error) and the standard deviation (STD). Here both methods see the same noisy
-# records, and no trial is dropped.
-#
-# Our values come from random trials too, so each needs an error bar. The **bootstrap** gives one with
-# no new trials. Draw as many trials as you have from those you have, with replacement, and compute the
-# statistic again. Repeat that many times, and keep the middle 95% of the results.
-
-# %%
-errors = study.by_snr(3)[20].errors[:, 0]  # Hermite, 20 dB, λ1
-picks = np.random.default_rng(0).integers(TRIALS, size=(2000, TRIALS))
-low, high = np.quantile(errors[picks].std(axis=1, ddof=1), [0.025, 0.975])
-by_hand = f"{errors.std(ddof=1):.2g} ({low:.2g} to {high:.2g})"
-print("STD:", by_hand)
-
-table = tables.table_1(study)
-assert table.rows[4]["Our STD"] == by_hand
-
-# %% [markdown]
-# The table below is in rad/s. Its Cramér–Rao bound is the least STD that any unbiased estimator could
-# reach ([lesson 10](10_accuracy.ipynb)). A tail is marked heavy where the root-mean-square (RMS) error
-# exceeds three times the median error. There a few trials set the bias and the STD, so trust the median.
-
-# %%
-table
+# The paper's one table compares HD-PBSID ("Hermite") with CT-PBSID ("Laguerre") on a third-order plant,
+# at four signal-to-noise ratios (SNR). For each eigenvalue it gives the **bias**, which is the modulus of
+# the mean error, and the standard deviation (**STD**). If we have rebuilt the experiment well, our solid
+# lines will follow its dotted ones.
 
 # %%
 figures.table_1(study)
 plt.show()
 
 # %%
-hermite, laguerre = study.by_snr(3, "hd_pbsid"), study.by_snr(3, "ct_pbsid")
-assert (laguerre[50].std < hermite[50].std).all() and (hermite[6].std < laguerre[6].std).all()
-assert all((outcome.std > 3 * outcome.setup.bound).all() for outcome in hermite.values())
-assert hermite[6].bias[2] < 0.2
+table = tables.table_1(study)
+
+
+def value(cell):
+    """The number in a cell of a table, without its interval."""
+    return float(cell.split()[0].replace(",", ""))
+
+
+ratios = [value(row["Our STD"]) / value(row["Published STD"]) for row in table.rows]
+print(
+    f"Our {len(ratios)} STDs are {min(ratios):.1f} to {max(ratios):.1f} times the published ones."
+)
+assert 1 / 3 < min(ratios) and max(ratios) < 3
 
 # %% [markdown]
-# The pattern is the paper's. Laguerre has the smaller scatter in light noise, as the published table
-# also shows, and Hermite in heavy noise. Hermite stays more than three times above the bound.
+# They do. Laguerre scatters less in light noise, and Hermite far less in heavy noise. Both stay well
+# above the **Cramér–Rao bound**, the least STD that any unbiased estimator could reach
+# ([lesson 10](10_accuracy.ipynb)).
 #
-# One published cell stands apart: a Hermite bias of 1.9 for $\lambda_{2,3}$ at 6 dB, where we find
-# under 0.2. Exercise 8.2 offers a possible explanation. Laguerre's bias in that row is uncertain for
-# another reason: the pair often splits into two real poles, and the paper does not say which it reports.
+# ### 2. Tuned alike, the methods are close in heavy noise
 #
+# The paper compares one setting of each method. This experiment, which is ours, treats them alike. Both
+# get each output divided by its standard deviation. Both search the same grid: five windows $p = f$, and
+# seven values of their frequency, which is $\beta$ for Hermite and the pole $a$ for Laguerre. The winners
+# then meet **on fresh noise**, since the best of many tries is partly the luckiest.
+
+# %%
+figures.contest(study)
+plt.show()
+
+# %%
+contest = tables.contest(study, snrs=(50, 20, 10, 6))
+for row in contest.rows:
+    ratio = value(row["Laguerre over Hermite"])
+    assert ratio < 0.2 if row["SNR (dB)"] == "50" else 0.8 < ratio < 1
+contest.select("Plant order", "SNR (dB)", "Hermite", "Laguerre", "Laguerre over Hermite", "Better")
+
+# %% [markdown]
+# Each figure is the worst pole's root-mean-square (RMS) error over its bound, with a 95% interval. The
+# orders of magnitude between the methods in heavy noise are gone. From 20 dB down they are within about
+# 20% of each other, with Laguerre level or a little ahead. At 50 dB Laguerre is far ahead. But this tuning knew
+# the true plant, which a user does not.
+#
+# ### 3. Two biases stand apart
+#
+# For $\lambda_{2,3} = -1 \pm j$ at 6 dB, the paper gives *both* methods a bias of 1.9. That is more than
+# the eigenvalue's own size. Look at the right end of the right panel.
+
+# %%
+figures.finding(study, "table_1_bias")
+plt.show()
+
+# %% [markdown]
+# We find both methods much better than printed there. The crosses show a possible cause. They are our own
+# estimates of $-1 + j$, compared with $-1 - j$ as if a script had swapped the pair. Only the authors' code
+# could confirm that.
+#
+# ### 4. A larger $\gamma$ does not shrink the neglected term
+#
+# The paper expands the state as $X \approx \mathcal{K}^p \mathcal{Z}$ (its Eq. 44), and says that a larger
+# $\gamma$ helps by making $\bar A'^p$ vanish sooner. But the term that it drops is
+# $\bar A'^p X \mathcal{D}'^{-p}$, and $\mathcal{D}'^{-p}$ grows by the same factor
+# ([lesson 4](04_stability_map.ipynb)).
+
+# %%
+figures.finding(study, "expansion_error")
+plt.show()
+
+# %% [markdown]
+# The error of the expansion depends on $\beta$ alone. In practice little is lost: the identified poles
+# depend only weakly on either parameter, as the paper says.
+#
+# ### 5. The record must start at rest
+#
+# This finding is ours. The paper's records start at rest and fade out, so it never meets the problem. The
+# figure shows the **typical error**: the median, over the trials, of the largest relative pole error.
+
+# %%
+figures.finding(study, "start_state")
+plt.show()
+
+# %% [markdown]
+# [Lesson 9](09_finite_records_and_feedback.ipynb) finds the terms that are missing, and repairs this.
+#
+# ## From a sentence to a verdict
+#
+# A claim in words cannot be tested until it has a number. Take the remark that little is gained past
+# 2,000 samples. We read "little" as: the typical error there is under 1.5 times that at 10,000 samples.
+# Let us recompute that at full size.
+
+# %%
+few, many = study.run([study.setup(2, samples=2000), study.setup(2, samples=10_000)])
+print(f"typical error: {few.typical:.1%} with 2,000 samples, {many.typical:.1%} with 10,000")
+
+# %% [markdown]
+# Other noise would give another ratio, so it needs an error bar. The **bootstrap** gives one with no new
+# trials. Draw as many trials as you have from those you have, with replacement, and compute the ratio
+# again. Repeat that many times, and keep the middle 95% of the results. A check is **met** or **missed**
+# only if that whole interval lies on one side of the threshold. Otherwise it is **undecided**.
+
+# %%
+THRESHOLD = 1.5
+
+
+def check(top, bottom):
+    """The ratio of the medians of two arrays of errors, its interval, and the outcome."""
+    picks = np.random.default_rng(0).integers(len(top), size=(2000, len(top)))
+    again = np.median(top[picks], axis=1) / np.median(bottom[picks], axis=1)
+    low, high = np.quantile(again, [0.025, 0.975])
+    outcome = "met" if high < THRESHOLD else "missed" if low > THRESHOLD else "undecided"
+    return np.median(top) / np.median(bottom), low, high, outcome
+
+
+ratio, low, high, outcome = check(few.worst, many.worst)
+by_hand = f"{ratio:.2g} ({low:.2g} to {high:.2g})"
+print(by_hand, outcome)
+
+(claim,) = (row for row in ledger.rows if "2,000 samples" in row["Claim"])
+made = tables.Table([row for row in tables.checks(study).rows if row["No."] == claim["No."]])
+assert (made.rows[0]["Measured"], made.rows[0]["Outcome"]) == (by_hand, outcome)
+made
+
+# %% [markdown]
+# The ledger has the same numbers, and then a second row. We gave every sample the same noise variance,
+# but that was our guess. The paper's Eq. 2 describes noise of a fixed intensity, of which sparser samples
+# can average more away. On that reading the check is met, so the claim *holds with conditions*.
+#
+# | Verdict | Meaning |
+# |---|---|
+# | holds | Every check is met, as the claim is worded and at our assumed settings |
+# | holds with conditions | Not so, but they are met under a condition that the paper leaves open |
+# | undecided | No reading is met, and in one of them an interval holds its threshold |
+# | not reproduced | Every reading that we tried is missed |
+#
+# **How many trials does it take to decide?** The slider takes only the first few of the 500, and then the
+# next few, and so on. Each bar is what one shorter study would have found.
+
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Cuts the trials into short studies, and draws the interval of each.
+def draw_studies(trials):
+    fig, ax = plt.subplots(figsize=(7, 2.8))
+    starts, undecided = range(0, study.trials - trials + 1, trials)[:25], 0
+    for k, start in enumerate(starts, 1):
+        part = slice(start, start + trials)
+        ratio, low, high, outcome = check(few.worst[part], many.worst[part])
+        color = COLORS["other" if outcome == "undecided" else "hd_pbsid"]
+        ax.plot([k, k, k], [low, ratio, high], "o-", markevery=[1], color=color)
+        undecided += outcome == "undecided"
+    ax.axhline(THRESHOLD, color=COLORS["truth"], linestyle="--", label="threshold")
+    ax.set(
+        xlabel="study", ylabel="error, 2,000 over 10,000", ylim=(0, 6), xlim=(0, len(starts) + 1)
+    )
+    ax.set_xticks(range(1, len(starts) + 1, 1 + len(starts) // 11))
+    ax.set_title(f"Undecided (orange): {undecided} of {len(starts)} with {trials} trials each")
+    ax.legend(loc="upper right")
+    return fig
+
+
+explore(draw_studies, trials=Slider("trials in a study", [10, 20, 50, 100, 250, 500], start=20))
+
+# %% [markdown]
+# The thresholds are our judgement. **Some thresholds, measures and conditions were revised after we had
+# seen results**, chiefly where a first version was stricter than the paper's words. The verdicts here were
+# then computed on fresh noise.
+
+# %%
+tables.thresholds()
+
+# %% [markdown]
+# ## The ledger
+#
+# We count each statement once, on the most favourable reading that its words allow. Each row shows the
+# check that decided it, and `tables.checks(study)` lists all the others. The symbols are those of
+# [lesson 0](00_start_here.ipynb).
+#
+# ### The method: abstract to section 4
+
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Picks the columns to show. Times differ between computers, so a figure below shows those.
+def brief(rows, statement="Claim"):
+    timed = {"Measured": "Timed: see the figure below."}
+    rows = [row | timed if "Processor time" in row["Measured"] else row for row in rows]
+    return tables.Table(rows).select("Verdict", "No.", "Paper", statement, "Measured", "Evidence")
+
+
+simulated = [row for row in ledger.rows if row["Section"].startswith(("5", "6"))]
+brief([row for row in ledger.rows if row not in simulated])
+
+# %% [markdown]
+# ### The simulations: sections 5 and 6
+
+# %%
+brief(simulated)
+
+# %% [markdown]
+# ### Our own findings
+#
+# The paper does not state these, so they count neither for nor against it.
+
+# %%
+ours = tables.limits(study)
+assert {row["Verdict"] for row in ours.rows} == {"confirmed"}
+brief([row | {"Finding": row["Limit"]} for row in ours.rows], "Finding")
+
+# %% [markdown]
+# Two rows are about speed. Laguerre slows down on long records, as the paper says. Hermite slows down
+# faster, if its basis must keep the same bandwidth.
+
+# %%
+figures.timing(study)
+plt.show()
+
+# %% [markdown]
+# ## Table 1, cell by cell
+#
+# The figures are in rad/s, and no trial is dropped. A tail is marked heavy where the RMS error exceeds
+# three times the median error. There a few wild trials set the bias and the STD, so trust the median.
+
+# %%
+table
+
+# %% [markdown]
 # ## What we had to assume
 
 # %%
@@ -152,104 +294,17 @@ tables.assumptions()
 
 # %% [markdown]
 # A reproduction that rests on guesses should show how much they matter. We change one at a time, and
-# recompute the Hermite STD of $\lambda_1$ / $\lambda_{2,3}$. Two rows redefine the SNR: by the average
-# power of the outputs, so that all get one noise level $\sigma$, or by a signal power of 1.
+# recompute the Hermite STD of $\lambda_1$ / $\lambda_{2,3}$ on 50 trials. Two rows redefine the SNR: by the
+# average power of the outputs, so that all get one noise level $\sigma$, or by a signal power of 1.
 
 # %%
 tables.spread_by_assumption(study)
 
 # %% [markdown]
-# Quadrature and pairing hardly matter to these figures. The number of samples, the windows and the
-# definition of SNR each move them severalfold. So agreement within a factor of 3 shows that our guesses
-# are plausible, and not that they are the authors'.
+# Quadrature and pairing hardly matter. The number of samples, the windows and the definition of SNR each
+# move the figures severalfold. So agreement within a factor of 3 shows that our guesses are plausible, and
+# not that they are the authors'. `tables.verdicts_by_assumption(study)` shows which claims they move.
 #
-# **Which guesses land near the published table?** The band is that factor of 3.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-# Draws our Hermite STD over the published one, for the chosen assumption.
-published = np.array([float(row["Published STD"]) for row in table.rows[::2]]).reshape(4, 2)
-guesses = {
-    "p = f = 3": {"past": 3, "future": 3},
-    "unit power": {"noise": "unit"},
-    "as assumed": {},
-    "5,001 samples": {"samples": 5001},
-    "p = f = 12": {"past": 12, "future": 12},
-    "one σ": {"noise": "common"},
-    "2,001 samples": {"samples": 2001},
-}
-
-
-def draw_guess(guess):
-    outcomes = study.assuming(**guesses[guess]).by_snr(3).values()
-    ratios = [outcome.std[[0, 2]] for outcome in outcomes] / published
-    fig, ax = plt.subplots(figsize=(7, 2.8))
-    ax.axhspan(-1, 1, color=COLORS["data"], alpha=0.2)
-    for ratio, style, label in zip(ratios.T, ["o-", "s--"], ["λ1", "λ2,3"], strict=True):
-        ax.plot(np.log(ratio) / np.log(3), style, color=COLORS["hd_pbsid"], label=label)
-    ax.set_xticks(range(4), ["50", "20", "10", "6"])
-    ax.set_yticks(range(-3, 3), ["1/27", "1/9", "1/3", "1", "3", "9"])
-    ax.set(xlabel="SNR (dB)", ylabel="our STD over published", ylim=(-3.5, 2), title=guess)
-    ax.legend(loc="upper left", ncols=2)
-    return fig
-
-
-explore(draw_guess, guess=Slider("assumption", list(guesses), start="as assumed"))
-
-# %% [markdown]
-# The full-size run goes further, and judges every Monte Carlo claim again under each assumption.
-
-# %%
-if TRIALS >= 500:
-    display(tables.verdicts_by_assumption(study))
-else:
-    print("Set TRIALS = 500 to see that table here, or read sensitivity.md from `hdpbsid paper`.")
-
-# %% [markdown]
-# ## Is the comparison fair?
-#
-# The paper compares one setting of each method, on an input built from Hermite functions. A reviewer
-# will ask what happens when both are tuned, and on other inputs. This experiment is ours.
-#
-# Each method gets 25 candidates: five pairs of windows $(p, f)$, and five values of its frequency
-# ($\beta$ for Hermite, the pole $a$ for Laguerre). The candidate with the least RMS error at 6 dB wins.
-# The winners then meet **on other seeds**, since the best of 25 is partly the luckiest. The inputs are
-# the paper's, the raw sweep, and random steps of $\pm 1$ that stop in time for the record to fade out.
-
-# %%
-figures.contest(study)
-plt.show()
-
-# %%
-contest = tables.contest(study)
-contest
-
-# %% [markdown]
-# Each trial's error is that of its worst eigenvalue. The ratio of the RMS errors has a paired bootstrap
-# interval, and a method counts as better only if that excludes 1. This short run tunes on only three
-# trials and can pick badly, which widens the gaps. The full run tunes on 25.
-#
-# Tuning helps both methods, mostly through shorter windows, and it removes Laguerre's disasters. The
-# orders of magnitude between them in Table 1 belong to the paper's settings and input. On the random
-# steps, those same settings favour Laguerre.
-
-# %%
-untuned = tables.contest(study, tuned=False)
-assert all(row["Better"] == "Hermite" for row in untuned.rows[:4])  # both sweeps
-assert all(float(row["Laguerre over Hermite"].split()[0]) < 1 for row in untuned.rows[4:])
-assert all(0.2 < float(row["Laguerre over Hermite"].split()[0]) < 5 for row in contest.rows)
-untuned
-
-# %% [markdown]
-# ## Limits that the paper does not discuss
-#
-# Seven more findings are ours. Each has its own experiment and criterion, and a lesson that shows it.
-
-# %%
-limits = tables.limits(study)
-assert {row["Verdict"] for row in limits.rows} == {"confirmed"}
-limits
-
-# %% [markdown]
 # ## Misprints
 #
 # None of these changes the method. We list them to spare the next reader a puzzle.
@@ -260,10 +315,10 @@ tables.misprints()
 # %% [markdown]
 # ## What to remember
 #
-# - Give a claim its criterion before you measure, and print the measurement beside the verdict.
-# - A Monte Carlo figure needs an error bar, and a median where the tail is heavy.
+# - Test what a paper says, on the most favourable reading, and keep your own inferences apart.
+# - A Monte Carlo verdict needs an interval. If that holds the threshold, the answer is "undecided".
 # - When a paper omits a setting, state your guess and show how much it matters.
-# - Compare methods on the same records, tuned with equal care on other seeds.
+# - Compare methods on the same records, scaled and tuned alike, and score them on fresh noise.
 #
 # ## Exercises
 #
@@ -285,62 +340,60 @@ for M, expected in [(20, 0.16), (500, 0.032)]:
     assert np.isclose(spreads.std(), expected, rtol=0.05)
 
 # %% [markdown]
-# **Exercise 8.2: the bias of 1.9.** Suppose that a script compared each Hermite estimate of $-1 + j$
-# with $-1 - j$ by mistake. What bias would it report at 6 dB, and what would happen to the STD?
+# **Exercise 8.2: the bias of 1.9.** Run 20 trials of Hermite on the third-order plant at 6 dB, with
+# `study.run([study.setup(3, snr=6)], trials=20)`. Compare each estimate of $-1 + j$ with $-1 - j$. What
+# bias would that report, and what would happen to the STD?
 #
 # <details><summary>Solution</summary>
 #
 # The two are 2 apart, so the bias would be near 2, and the STD would not change. That fits the
 # published pair, a bias of 1.9 with an STD of only 0.5.
-# It is a conjecture, which only the authors' code could confirm.
 #
 # </details>
 
 # %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
 # Solution 8.2 (click to unfold)
-mistaken = hermite[6].poles[:, 2] - (-1 - 1j)
+(hermite,) = study.run([study.setup(3, snr=6)], trials=20)
+mistaken = hermite.poles[:, 2] - (-1 - 1j)
 assert 1.8 < abs(mistaken.mean()) < 2.1
-assert np.isclose(mistaken.std(ddof=1), hermite[6].std[2])
+assert np.isclose(mistaken.std(ddof=1), hermite.std[2])
 
 # %% [markdown]
-# **Exercise 8.3: one trial's weight.** At 6 dB, find the share of the squared deviations of $\lambda_1$
-# that comes from the worst tenth of the trials, for each method. Why is no trial dropped?
+# **Exercise 8.3: an undecided conjecture.** The paper suggests that building its input from Hermite
+# functions helps in heavy noise. With 100 trials at 6 dB, divide the typical error on the raw sweep
+# (`signal="sweep"`) by that on the paper's input. What does the interval allow you to say?
 #
 # <details><summary>Solution</summary>
 #
-# For Laguerre it is over 70%, and more than for Hermite: its STD measures a few disasters. Dropping
-# them would hide just what a user needs to know, since a user cannot tell which record is the disaster.
-# So we keep them, and add the median.
+# The interval holds 1, so these trials cannot show that it helps. It holds 1.1 as well, so they cannot
+# rule out a useful gain either. "Undecided" is not "false".
 #
 # </details>
 
-
 # %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
 # Solution 8.3 (click to unfold)
-def share_of_worst(outcome):
-    squares = np.sort(np.abs(outcome.errors[:, 0] - outcome.errors[:, 0].mean()) ** 2)
-    return squares[-(TRIALS // 10) :].sum() / squares.sum()
-
-
-assert share_of_worst(laguerre[6]) > max(0.7, share_of_worst(hermite[6]))
+raw, built = study.run([study.setup(3, snr=6, signal=s) for s in ("sweep", "hermite")], trials=100)
+_, low, high, _ = check(raw.worst, built.worst)
+assert low < 1 and high > 1.1
 
 # %% [markdown]
 # **Exercise 8.4: a claim of your own.** Test "on the third-order plant, $p = f = 3$ at 6 dB is more
-# accurate than $p = f = 10$ at 10 dB". Write down the criterion first, then use `study.setup` and
-# `study.run`.
+# accurate than $p = f = 10$ at 10 dB". Write down the criterion first, then run 50 trials.
 #
 # <details><summary>Solution</summary>
 #
-# A fair criterion is that every eigenvalue has the smaller STD, and that the typical error is smaller
-# too. The claim meets it: here the shorter window is worth more than 4 dB.
+# A fair criterion is that the whole interval for the ratio of the typical errors lies under 1. The claim
+# meets it: here the shorter window is worth more than 4 dB.
 #
 # </details>
 
 # %% jupyter={"source_hidden": true} tags=["solution", "hide-cell"]
 # Solution 8.4 (click to unfold)
-(short,) = study.run([study.setup(3, snr=6, past=3, future=3)])
-assert (short.std < hermite[10].std).all() and short.typical < hermite[10].typical
+setups = [study.setup(3, snr=6, past=3, future=3), study.setup(3, snr=10)]
+short, long = study.run(setups, trials=50)
+_, _, high, _ = check(short.worst, long.worst)
+assert high < 1
 
 # %% [markdown]
 # Next: [9. Finite records and feedback](09_finite_records_and_feedback.ipynb), which takes up two of
-# these limits and repairs them.
+# our own findings and repairs them.
