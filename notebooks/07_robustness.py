@@ -15,10 +15,11 @@
 #
 # [Lesson 5](05_full_algorithm.ipynb) identified the second-order plant from one noisy record. One
 # record can be lucky. Here we repeat the experiment many times, as the paper's section 5.1 does, and
-# then change one setting at a time.
+# then change one setting at a time. Whenever we say *why* an error arises, we also run an experiment
+# that could show the explanation to be wrong. Not every explanation survives.
 #
-# The paper runs 500 trials. To answer in seconds, this notebook runs 40. Set `TRIALS = 500` for the
-# full size, which takes a minute or two.
+# The paper runs 500 trials. To answer in seconds, this notebook runs 40, and every number in it comes
+# from those. [Lesson 8](08_paper_claims.ipynb) has the verdicts at full size.
 
 # %%
 import matplotlib.pyplot as plt
@@ -118,35 +119,57 @@ assert np.allclose([*outcome.bias, *outcome.std, outcome.typical], by_hand, atol
 # ## Noise
 #
 # The paper reports close fits in light noise. In heavy noise it sees errors at the ends of the
-# frequency range, and a few eigenvalues that turn complex. First the Bode plots, one line for each
-# trial.
+# frequency range, and a few eigenvalues that turn complex. First the gain of the first output, with
+# one line for each trial.
 
-# %%
-figures.bode(study)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# Draws the gain of every model, in light noise and in heavy.
+by_snr, omega = study.by_snr(2), np.geomspace(0.1, 1000, 60)
+fig, axes = plt.subplots(1, 2, sharey=True)
+for ax, snr in zip(axes, [50, 6], strict=True):
+    gains = np.abs(by_snr[snr].response(omega)[:, :, 0])
+    lines = ax.loglog(omega, gains.T, color=COLORS["hd_pbsid"], alpha=0.3, linewidth=0.8)
+    lines[0].set_label("models")
+    true_gain = np.abs(plant.frequency_response(omega)[:, 0, 0])
+    ax.loglog(omega, true_gain, "--", color=COLORS["truth"], label="plant")
+    ax.axvspan(16 * np.pi, 1000, color=COLORS["data"], alpha=0.15, label="above the sweep")
+    ax.set(xlabel="ω (rad/s)", xlim=(0.1, 1000), title=f"{snr} dB")
+axes[0].set_ylabel("gain of $y_1$")
+axes[0].legend()
 plt.show()
 
 # %% [markdown]
 # Within the band of the sweep the models are hard to tell from the plant, even at 6 dB. They fan out
-# above it. There the true gain keeps falling, so a small error in the feedthrough $D$, which should be
-# zero, takes over. The eigenvalues are less forgiving.
+# above it. Wrong poles could do that. So could the feedthrough $D$, which should be zero: the true gain
+# keeps falling, so at last any small constant takes over. To tell which, we remove each model's $D$.
 
 # %%
-figures.eigenvalues(study, 2)
-plt.show()
-
-# %%
-by_snr = study.by_snr(2)
-for snr, result in by_snr.items():
-    real = np.mean((result.poles.imag == 0).all(axis=1))
-    print(f"{snr:2} dB: typical error {result.typical:5.1%}, real in {real:4.0%} of trials")
-
-assert by_snr[50].typical < 0.01 and by_snr[6].typical > 0.1
-assert by_snr[6].poles[:, 0].real.mean() > -4  # the fast eigenvalue drifts to the right
+true = plant.frequency_response([1000])[0, 0, 0]
+found = by_snr[6].response([1000])[:, 0, 0]
+D = by_snr[6].systems[:, 2, 2]  # each system is [[A, B], [C, D]]
+with_D, without_D = np.median(np.abs(found / true - 1)), np.median(np.abs((found - D) / true - 1))
+print(f"median error at 1,000 rad/s and 6 dB: {with_D:.0%} with D, {without_D:.0%} without")
+assert without_D < with_D / 10
 
 # %% [markdown]
-# In heavy noise the fast eigenvalue drifts towards the slow one, and when they meet they leave the
-# real axis as a complex pair. A good Bode plot does not promise good eigenvalues: two poles this close
-# can move a long way together while the response hardly changes.
+# It is $D$. Now the eigenvalues, which are less forgiving than the Bode plot.
+
+# %%
+for snr, result in by_snr.items():
+    real = np.mean((result.poles.imag == 0).all(axis=1))
+    fast, slow = result.poles.real.mean(axis=0)
+    print(
+        f"{snr:2} dB: typical error {result.typical:5.1%}, means {slow:.1f} and {fast:.1f}, "
+        f"real in {real:4.0%} of trials"
+    )
+
+assert by_snr[50].typical < 0.01 and by_snr[6].typical > 0.1
+assert by_snr[6].poles[:, 0].real.mean() > -3.8  # the fast eigenvalue drifts to the right
+
+# %% [markdown]
+# In heavy noise the fast eigenvalue drifts towards the slow one. Two real eigenvalues can leave the
+# real axis only by meeting, and in a few trials they do. So a good Bode plot does not promise good
+# eigenvalues.
 #
 # **At what SNR do the two clouds meet?** The noise patterns stay fixed as you slide; only their size
 # changes.
@@ -181,8 +204,8 @@ explore(draw_clouds, snr=Slider("SNR (dB)", [0, 3, 6, 10, 15, 20, 30, 50], start
 # = \sigma^2\, \frac{\Delta t}{\alpha}.
 # $$
 #
-# The signal's coefficients do not depend on $N$. Ten times the samples therefore act exactly like
-# 10 dB more SNR, and the scatter should fall as $1/\sqrt N$.
+# The signal's coefficients do not depend on $N$. Ten times the samples should therefore act like
+# 10 dB more SNR (Exercise 7.1), and the scatter should fall as $1/\sqrt N$.
 
 # %%
 alpha, rng = hermite.scaling(10, 250), np.random.default_rng(0)
@@ -203,22 +226,31 @@ plt.show()
 
 
 # %%
-def typical_errors(name):
+def typical_errors(name, shown):
     errors = {value: result.typical for value, result in study.sweep(name).items()}
-    print(", ".join(f"{value}: {error:.1%}" for value, error in errors.items() if error < 1))
+    print(f"{name:8}", ", ".join(f"{value}: {errors[value]:.1%}" for value in shown))
     return errors
 
 
-by_samples = typical_errors("samples")  # errors past 100% are not printed
+by_samples = typical_errors("samples", [200, 500, 2000, 10_000])
 assert by_samples[100] > 1 and by_samples[2000] > 1.5 * by_samples[10_000]
 
 # %% [markdown]
-# At 100 samples the model is useless: the sampling rate is 10 Hz, and the sweep reaches 8 Hz, far past
-# the 5 Hz that such samples can hold. From about 500 samples on, the error runs parallel to the bound.
+# From 200 samples on, the error runs roughly parallel to the bound. The paper finds little gain past
+# 2,000. Beside the error at 100 samples that is so, and on a linear axis the curve would look flat. But
+# the logarithmic axis shows that it keeps falling, as the formula predicts.
 #
-# The paper finds little gain past 2,000 samples. Beside the error at 100 samples that is so, and on a
-# linear axis the curve would look flat. But the logarithmic axis shows that it keeps falling, as the
-# formula predicts.
+# At 100 samples the model is useless. That could be the noise, since a hundredth of the samples acts
+# like 20 dB less SNR. Or the samples could be too sparse for the signal: they come at 10 Hz, and the sweep
+# reaches 8 Hz. If it is the noise, taking the noise away will cure it.
+
+# %%
+(quiet,) = study.run([study.setup(2, samples=100, snr=60)])
+print(f"100 samples at 60 dB: typical error {quiet.typical:.0%}")
+assert quiet.typical > 1
+
+# %% [markdown]
+# It does not, so the samples are too sparse.
 #
 # ## Study 2: the expansion order
 #
@@ -244,26 +276,67 @@ figures.sweep(study, "n_max")
 plt.show()
 
 # %%
-by_order = {n: result.typical for n, result in study.sweep("n_max").items()}
+by_order = typical_errors("n_max", [50, 60, 70, 100, 250, 1000])
 assert min(by_order[n] for n in (10, 15, 20, 25, 30)) > 0.25
-print(", ".join(f"{n}: {by_order[n]:.0%}" for n in (50, 100, 250, 1000)))
-assert by_order[50] > 3 * by_order[250] and by_order[100] < 1.5 * by_order[1000]
+assert by_order[50] > 3 * by_order[250] and by_order[70] < 1.5 * by_order[1000]
 
 # %% [markdown]
 # The poor accuracy below 30 is there: the typical error is above 25% throughout. The paper puts it
 # down to information lost in the projection. But the count of unknowns gives the same threshold, so
-# this figure cannot say which is to blame. Exercise 7.2 settles it.
+# this figure cannot say which is to blame. Exercise 7.2 tries to tell them apart.
 #
-# We find the plateau too, but later than the paper does. The error still falls several times over
-# after 50, and levels off at about 100. The basis then holds only the slower part of the sweep, but
-# that part is the one that moves this plant.
+# The plateau is there too, from about order 70 rather than 50. What does order 50 lack? Perhaps it
+# holds too little of the record to pin the poles down. But there is a rival. The derivative of the top
+# order involves the next one, which was cut off, so the state equation is wrong in its last column
+# ([lesson 2](02_derivative_matrix.ipynb)).
+#
+# We can test that without adding any information. Give the method a second, made-up input whose only
+# coefficient is the top one, and its $B$ can absorb that error. As a control, put the coefficient at
+# another order. Here is the method of lesson 5 in its shortest form: with $f = 1$ and as many outputs as
+# states, the fitted part of the first regression is itself a state.
+
+
+# %%
+def fit(target, regressors):
+    size = np.linalg.norm(regressors, axis=1)
+    return np.linalg.lstsq(regressors.T / size, target.T)[0].T / size
+
+
+def worst_error(U, Y, past, filtered):
+    """The largest relative pole error, when the past is built from the rows `filtered`."""
+    n_max, blocks = U.shape[1] - 1, [filtered]
+    alpha = hermite.scaling(10, n_max)
+    for _ in range(past):
+        blocks.append(hermite.solve_modified(blocks[-1], alpha=alpha, beta=3, gamma=20))
+    Z = np.vstack(blocks[1:])
+    X = fit(Y, np.vstack([Z, U]))[:, : len(Z)] @ Z
+    # Here C = I, so the state equation reads dX/dt = (A - K) X + (B - K D) U + K Y.
+    theta = fit(X @ hermite.derivative_matrix(n_max) / alpha, np.vstack([X, U, Y]))
+    poles = np.linalg.eigvals(theta[:, :2] + theta[:, -2:])
+    return np.abs(poles[plants.match_poles(poles, plant.poles)] / plant.poles - 1).max()
+
+
+noisy = [plants.add_noise(clean, 20, seed).y for seed in np.random.SeedSequence(0).spawn(TRIALS)]
+U, Ys = hermite.project(clean.t, clean.u, 50), [hermite.project(clean.t, y, 50) for y in noisy]
+inputs = {"none": U, "order 50": np.r_[U, np.eye(51)[[50]]], "order 25": np.r_[U, np.eye(51)[[25]]]}
+at_50 = {}
+for name, V in inputs.items():
+    at_50[name] = np.median([worst_error(V, Y, 2, np.r_[V, Y]) for Y in Ys])
+    print(f"made-up input at {name + ':':9} typical error {at_50[name]:.0%}")
+
+(library,) = study.run([study.setup(2, n_max=50, past=2, future=1)])
+assert np.isclose(at_50["none"], library.typical, rtol=1e-4)
+assert at_50["order 50"] < at_50["none"] / 4 and at_50["order 25"] > at_50["none"] / 2
+
+# %% [markdown]
+# The rival wins. Fifty orders hold enough information, and what spoils them is the cut at the top.
 #
 # ## Studies 3 and 4: $\beta$ and $\gamma$
 #
 # The paper expects neither to matter much. [Lesson 4](04_stability_map.ipynb) predicts more. The
 # regressors are the signals filtered by powers of $\gamma/(s + \beta)$, where $s$ is the Laplace
 # variable. Scaling a regressor does not change a least-squares fit, so $\gamma$ only weights the block
-# rows that enter the SVD, and should matter little. But $\beta$ changes the filters.
+# rows that enter the SVD (Exercise 7.4), and should matter little. But $\beta$ changes the filters.
 
 # %%
 figures.sweep(study, "beta")
@@ -271,10 +344,8 @@ figures.sweep(study, "gamma")
 plt.show()
 
 # %%
-print("β", end="  ")
-by_beta = typical_errors("beta")
-print("γ", end="  ")
-by_gamma = typical_errors("gamma")
+by_beta = typical_errors("beta", [1, 3, 5, 10])
+by_gamma = typical_errors("gamma", [1, 3, 20, 40])
 assert max(by_beta.values()) < 0.05 and max(by_gamma.values()) < 0.05
 
 # %% [markdown]
@@ -282,14 +353,26 @@ assert max(by_beta.values()) < 0.05 and max(by_gamma.values()) < 0.05
 # $\gamma = 1$, where the eigenvalues lie on the edge of the paper's disc.
 #
 # It also includes $\beta = 1$, where lesson 4 showed that the state expansion of the true plant
-# diverges. The regression is not tied to that series. It chooses its own coefficients for the same ten
-# filters, and a least-squares fit can be good where a truncated series is useless.
-#
+# diverges. How can the method survive that? The series fixes one set of coefficients for the filtered
+# inputs, but the regression chooses its own. If that freedom is the reason, a least-squares fit of the
+# true state on the very same ten filtered inputs should succeed where the series fails.
+
+# %%
+U, Y = (hermite.project(clean.t, values, 250) for values in (clean.u, clean.y))
+X, blocks = np.linalg.solve(plant.C, Y), [U]
+for _ in range(10):
+    blocks.append(hermite.solve_modified(blocks[-1], alpha=alpha, beta=1, gamma=1))
+Z = np.vstack(blocks[1:])
+series = np.hstack([np.linalg.matrix_power(plant.A + np.eye(2), k) @ plant.B for k in range(10)])
+by_series, by_fit = (np.linalg.norm(K @ Z - X) / np.linalg.norm(X) for K in (series, fit(X, Z)))
+print(f"relative error of the state: {by_series:.0e} by the series, {by_fit:.0e} by least squares")
+assert by_series > 100 and by_fit < 0.05
+
+# %% [markdown]
 # ## The setting that the paper does not vary
 #
-# Every curve above stays well clear of the bound. The remaining suspect is the window. Each extra
-# block of the past adds three regressors, and two of them are filtered copies of the very noise that
-# the regression should leave alone.
+# Every curve above stays well clear of the bound. One setting is left, the windows. We measure the
+# root-mean-square (RMS) error, which combines bias and STD.
 
 # %%
 windows = [2, 3, 5, 7, 10, 12]
@@ -307,8 +390,28 @@ print(", ".join(f"p = {p}: {ratio:.1f}" for p, ratio in zip(windows, ratios, str
 assert max(ratios[:2]) < ratios[windows.index(10)] / 2
 
 # %% [markdown]
-# The root-mean-square (RMS) error combines bias and STD. A window of 2 or 3 more than halves it, and
-# comes near the bound. This finding is ours, for white noise on this plant.
+# A window of 2 or 3 more than halves the error, and comes near the bound. This finding is ours, for
+# white noise on this plant.
+#
+# Why should a long past hurt? A tempting answer is that the past holds filtered copies of the very noise
+# that the regression should leave alone, so it fits that noise. If so, a past built from a second
+# recording, with the same signal but other noise, would repair the damage.
+
+# %%
+Ys = [hermite.project(clean.t, y, 250) for y in noisy]
+cases = {"p = 2": (2, 0), "p = 10": (10, 0), "p = 10, other noise": (10, 1)}
+by_case = {}
+for name, (past, lag) in cases.items():
+    errors = [worst_error(U, Ys[k], past, np.r_[U, Ys[k - lag]]) for k in range(TRIALS)]
+    by_case[name] = np.median(errors)
+    print(f"{name + ':':20} typical error {by_case[name]:.1%}")
+print(f"{'p = f = 10:':20} typical error {outcome.typical:.1%}")
+assert by_case["p = 2"] < by_case["p = 10"] < min(by_case["p = 10, other noise"], outcome.typical)
+
+# %% [markdown]
+# It repairs nothing, so the tempting answer is wrong. We can say only what we measured: a long past costs
+# accuracy whichever noise it carries, and a long future costs more on top. This plant's outputs show its
+# whole state, so it needs neither.
 #
 # **Can any $\beta$ or $\gamma$ make up for a long window?** Search at $p = 10$, then set $p = 2$.
 
@@ -339,8 +442,10 @@ explore(
 # - Judge an estimator on many records. Report bias and scatter, and a median when trials can go wild.
 # - Samples reach the method only through the noise in the coefficients, $\sigma^2 \Delta t/\alpha$. More
 #   of them keep helping.
-# - $n_{\max}$ must well exceed the number of unknowns, and hold the band where the plant responds.
+# - $n_{\max}$ must well exceed the number of unknowns, and be high enough that little is cut off at the
+#   top order.
 # - $\beta$ and $\gamma$ matter little on this plant. The window matters more, and short is better here.
+# - An explanation is a guess until an experiment has told it from its rival.
 #
 # ## Exercises
 #
@@ -366,8 +471,8 @@ assert 1 / 1.5 < sparse.typical / outcome.typical < 1.5
 # <details><summary>Solution</summary>
 #
 # There are $2 \cdot 3 + 1 = 7$ unknowns for 21 equations, which is plenty. Yet the typical error is
-# still above 100%, while the same windows give under 3% at $n_{\max} = 250$. So the paper is right:
-# lost information is enough to ruin the model.
+# still above 100%, while the same windows give under 3% at $n_{\max} = 250$. So the count is not the
+# whole cause. What the projection cuts off is enough to ruin the model, as the paper says.
 #
 # </details>
 
