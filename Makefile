@@ -20,6 +20,7 @@ lint: $(VENV)/.has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Re-execute every notebook, or those named: make notebooks ARGS=notebooks/01_hermite_basis.py
 notebooks: $(VENV)/.has-lab
@@ -28,8 +29,13 @@ notebooks: $(VENV)/.has-lab
 paper: $(VENV)/.has-lab
 	$(BIN)/hdpbsid paper --out figures $(ARGS)
 
-bench: $(VENV)/.has-bench
-	$(BIN)/python -m tests.benchmarks $(ARGS)
+bench: $(VENV)/.has-bench $(VENV)/jax/.installed
+	$(BIN)/python -m tests.benchmarks --jax-python $(VENV)/jax/bin/python $(ARGS)
+
+$(VENV)/jax/.installed: tests/benchmarks/jax-requirements.txt | $(BIN)/pip
+	$(PYTHON) -m venv $(VENV)/jax
+	$(VENV)/jax/bin/python -m pip install --quiet --requirement $<
+	@touch $@
 
 # From scratch each time: an incremental build keeps deleted pages and forgets its warnings.
 book: $(VENV)/.has-book

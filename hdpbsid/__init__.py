@@ -4,7 +4,7 @@
 its Laguerre baseline. `identify` is ours: it needs no tuning and gives error bars.
 """
 
-from . import datasets, hermite, laguerre
+from . import _moved, datasets, hermite, laguerre  # noqa: F401 (_moved acts on import)
 from .methods.ct import ct_pbsid
 from .methods.hd import hd_pbsid
 from .methods.identify import identify

@@ -35,6 +35,13 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
     return number
 
 
+def yes_no_or_none(name: str, value: Any) -> bool | None:
+    """Return `value` if it is True, False or None."""
+    if value is not None and not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True, False or None (the data decide), not {value!r}.")
+    return None if value is None else bool(value)
+
+
 def affordable(what: str, shape: tuple[int, ...], remedy: str) -> None:
     """Refuse an array past the size limit before it is allocated."""
     if math.prod(shape) > MAX_ELEMENTS:

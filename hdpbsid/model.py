@@ -1,22 +1,26 @@
 """A continuous-time state-space model in innovation form."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy  # loads scipy.optimize only when it is first used
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag, eig
 
-from . import _checks, _summary, _validation
+from . import _checks, _summary
 from ._checks import Array
-from ._estimation.colour import Colour
-from ._estimation.diagnosis import response_changes
-from ._predictor import System, run
-from ._timeline import lay_out
-from ._validation import ResidualTest
+from ._simulation import validation
+from ._simulation.colour import Colour
+from ._simulation.predictor import System, run
+from ._simulation.timeline import lay_out
+from ._simulation.validation import ResidualTest
 from .record import Record, channel_names, require_record
 
 __all__ = ["Model"]
+
+_Z95 = 1.96  # standard errors either side that hold 95%
 
 
 class Model:
@@ -45,6 +49,9 @@ class Model:
         The function that estimated the model.
     settings : dict
         What that function was given, and what it chose.
+    candidates : sequence of Model
+        From `identify`, every model that it tried, the chosen one first. It shows as a table of
+        their scores, and ``candidates[i]`` is the model in row i.
     singular_values : ndarray, shape (f n_y,)
         Those of the subspace step. A gap after the n-th suggests order n.
     steps : object or None
@@ -52,6 +59,10 @@ class Model:
         one column for each coefficient: ``U``, ``Y``, ``Z`` (𝒵), ``CK`` (C 𝒦^p), ``GK``
         (Γ^f 𝒦^p), ``X``, ``E``, ``C``, ``D`` and ``singular_values``.
     """
+
+    candidates: Sequence["Model"] = ()
+    # Another model of this order that the data support as well. The error bars reach out to it.
+    _rival: "Model | None" = None
 
     def __init__(
         self,
@@ -107,9 +118,9 @@ class Model:
     def pole_std(self) -> Array:
         """The standard error of each of `poles`, the root of E|error|², shape (n,).
 
-        It comes from the curvature of the likelihood, so it is NaN unless `identify` refined the
-        model. A real pole lies within 1.96 `pole_std` of the truth 95% of the time. For a complex
-        pole the figure covers both parts, and the same radius holds 95 to 98%.
+        It comes from the likelihood and from the fit's errors, so it is NaN unless `identify`
+        refined the model. A real pole lies within 1.96 `pole_std` of the truth 95% of the time.
+        For a complex pole the figure covers both parts, and the same radius holds 95 to 98%.
         """
         spread = self._pole_spread()
         return np.linalg.norm(spread, axis=0) if len(spread) else np.full(len(self.A), np.nan)
@@ -120,13 +131,21 @@ class Model:
         overlap = (left.conj() * right).sum(axis=0)
         moves = np.einsum("ai,jab,bi->ji", left.conj(), self._spread.A, right)
         nearest = np.abs(self.poles[:, None] - poles).argmin(axis=1)
-        return (moves / np.where(overlap == 0, 1e-100, overlap))[:, nearest]
+        spread = (moves / np.where(overlap == 0, 1e-100, overlap))[:, nearest]
+        if self._rival is None:
+            return spread
+        gaps = self._rival.poles - self.poles[:, None]
+        return np.vstack([spread, gaps[scipy.optimize.linear_sum_assignment(abs(gaps))] / _Z95])
 
     def _response_spread(self, omega: ArrayLike) -> Array:
         """How the response moves with each independent error, shape (errors, M, n_y, n_u)."""
         s, resolvent = self._resolvent(omega)
-        changes = response_changes(self._spread, self.C @ resolvent, resolvent @ self.B)
-        return changes * np.exp(-s * self.delay)
+        changes = self._spread.response_changes(self.C @ resolvent, resolvent @ self.B)
+        spread = changes * np.exp(-s * self.delay)
+        if self._rival is None:
+            return spread
+        G = self.frequency_response(omega)
+        return np.vstack([spread, [G * np.log(self._rival.frequency_response(omega) / G) / _Z95]])
 
     def frequency_response(self, omega: ArrayLike) -> Array:
         """Evaluate ``(C (jωI - A)⁻¹ B + D) exp(-jω delay)``.
@@ -173,7 +192,7 @@ class Model:
         if isinstance(x0, str):
             if x0 != "fit":
                 raise ValueError(f'x0 must be a state vector, "fit" or None, not {x0!r}.')
-            return _validation.respond(self, record, prediction=False)[0]
+            return self._respond(record, prediction=False).outputs
         self._require_channels(record, outputs=False)
         start = np.zeros(len(self.A)) if x0 is None else _checks.real_array("x0", x0).ravel()
         if start.shape != (len(self.A),) or not np.isfinite(start).all():
@@ -198,7 +217,7 @@ class Model:
         -------
         ndarray, shape (N_y, n_y)
         """
-        return _validation.respond(self, record, prediction=True)[0]
+        return self._respond(record, prediction=True).outputs
 
     def fit(self, record: Record, *, prediction: bool | None = None) -> Array:
         """Return 100 (1 - ‖y - ŷ‖ / ‖y - mean y‖), with the start state and the offsets fitted.
@@ -215,7 +234,7 @@ class Model:
         ndarray, shape (n_y,)
             Percent for each output: 100 is perfect, and 0 is no better than the mean.
         """
-        return _validation.percent(record, _validation.respond(self, record, prediction)[1])
+        return validation.percent(record, self._respond(record, prediction).errors)
 
     def residual_test(self, record: Record, *, lags: int = 20) -> ResidualTest:
         """Test whether the prediction errors are white and unrelated to past inputs.
@@ -233,7 +252,8 @@ class Model:
             ``passed`` is the verdict at the 1% level, ``whiteness`` (n_y,) and ``independence``
             (n_y, n_u) are the p-values, and ``plot(axes=None)`` draws the correlations.
         """
-        return _validation.residual_test(self, record, _checks.integer("lags", lags, 1, 200))
+        lags = _checks.integer("lags", lags, 1, 200)
+        return validation.residual_test(self._respond(record, prediction=True), record, lags)
 
     def plot_bode(self, omega: ArrayLike | None = None, axes: Any = None) -> Any:
         """Draw the Bode plot, with 95% bands where the model has error bars.
@@ -248,9 +268,12 @@ class Model:
         -------
         matplotlib.figure.Figure
         """
-        from .display.plots import plot_bode
+        from ._drawing.plots import frequencies_around, plot_bode
 
-        return plot_bode(self, omega, axes)
+        omega = frequencies_around(self.poles) if omega is None else omega
+        G, spread = self.frequency_response(omega), self._response_spread(omega)
+        titles = [f"{u} → {y}" for y in self.output_names for u in self.input_names]
+        return plot_bode(np.ravel(omega), G, spread, self.delay, titles, self._source(), axes)
 
     def plot_poles(self, ax: Any = None) -> Any:
         """Draw the poles, with 95% regions where the model has error bars.
@@ -263,9 +286,9 @@ class Model:
         -------
         matplotlib.figure.Figure
         """
-        from .display.plots import plot_poles
+        from ._drawing.plots import plot_poles
 
-        return plot_poles(self, ax)
+        return plot_poles(self.poles, self._pole_spread(), self._source(), ax)
 
     def plot_fit(self, record: Record, axes: Any = None, *, prediction: bool | None = None) -> Any:
         """Draw the model's outputs over the record's, with the `fit` of each.
@@ -281,11 +304,23 @@ class Model:
         -------
         matplotlib.figure.Figure
         """
-        from .display.plots import plot_fit
+        from ._drawing.plots import plot_fit
 
-        outputs, errors = _validation.respond(self, record, prediction)
+        outputs, errors, _ = self._respond(record, prediction)
         outputs[np.isnan(errors) & ~np.isnan(record.y)] = np.nan  # the input there is unknown
-        return plot_fit(self, record, outputs, _validation.percent(record, errors), axes)
+        fits, names = validation.percent(record, errors), record.output_names
+        return plot_fit(record.t_y, record.y, outputs, fits, names, self._source(), axes)
+
+    def _source(self) -> Any:
+        from ._drawing.plots import Source
+
+        return Source(self.method, self.settings.get("refined", True))
+
+    def _respond(self, record: Record, prediction: bool | None) -> validation.Response:
+        self._require_channels(record)
+        system = System(self.A, self.B, self.C, self.D, self.K)
+        dynamics = validation.Dynamics(system, self.delay, self._colour, self._interval)
+        return validation.respond(dynamics, record, prediction)
 
     def _require_channels(self, record: Record, *, outputs: bool = True) -> None:
         n_u, n_y = require_record(record).u.shape[1], record.y.shape[1]
@@ -362,8 +397,33 @@ class Model:
             self.D @ d,
         )
 
+    def _shown(self) -> _summary.Summary:
+        source = f", from {self.method}" if self.method else ""
+        facts = [f"{', '.join(self.input_names)} → {', '.join(self.output_names)}"]
+        if self.delay:
+            facts.append(f"input delay: {self.delay:.4g}")
+        if self.settings.get("stable") is False:
+            facts.append("unstable: it can predict, but its simulation grows without bound")
+        if "noise" in self.settings:
+            facts.append(f"noise: {self.settings['noise']}")
+        title = f"Continuous-time model of order {len(self.A)}{source}"
+        return _summary.Summary(title, facts, _summary.pole_table(self.poles, self.pole_std))
+
     def __repr__(self) -> str:
-        return _summary.text(self)
+        return self._shown().text()
 
     def _repr_html_(self) -> str:
-        return _summary.html(self)
+        return self._shown().html()
+
+
+class Candidates(tuple[Model, ...]):
+    """The models that `identify` tried, best first. It shows as a table of their scores."""
+
+    def _shown(self) -> _summary.Summary:
+        return _summary.of_candidates([model.settings for model in self])
+
+    def __repr__(self) -> str:
+        return self._shown().text()
+
+    def _repr_html_(self) -> str:
+        return self._shown().html()

@@ -116,9 +116,10 @@ class Record:
         -------
         matplotlib.figure.Figure
         """
-        from .display.plots import plot_record
+        from ._drawing.plots import plot_record
 
-        return plot_record(self, axes)
+        names = self.input_names + self.output_names
+        return plot_record(self.t, self.u, self.t_y, self.y, self.hold, names, axes)
 
     def __repr__(self) -> str:
         missing = int(np.isnan(self.y).sum())

@@ -7,12 +7,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hdpbsid import Record
-from hdpbsid._estimation.colour import Colour
 from hdpbsid._estimation.coordinates import directions
-from hdpbsid._estimation.fit import Fit, SharedOffset, evaluate
+from hdpbsid._estimation.fit import Fit, SharedOffset, measure
 from hdpbsid._estimation.likelihood import linearise
-from hdpbsid._predictor import System, run, sensitivities
-from hdpbsid._timeline import lay_out
+from hdpbsid._estimation.structure import Structure
+from hdpbsid._simulation.colour import Colour
+from hdpbsid._simulation.predictor import Sensitivities, System, run
+from hdpbsid._simulation.timeline import lay_out
 
 
 def problem(hold, uneven, gain):
@@ -33,7 +34,9 @@ def problem(hold, uneven, gain):
 def test_sensitivities(hold, uneven, gain):
     system, line, constants = problem(hold, uneven, gain)
     along = directions(system, "ABCDL")
-    J = np.concatenate([J for _, J in sensitivities(system, line, constants, along)], axis=1)
+    derivatives = Sensitivities(system, line, along)
+    J = np.dstack([derivatives.whole(part) for part in derivatives.stretches(constants)])
+    J = J.transpose(1, 2, 0)
     amounts = 1e-6 * np.random.default_rng(1).standard_normal(len(J))
 
     def moved(sign):
@@ -44,17 +47,20 @@ def test_sensitivities(hold, uneven, gain):
 
 
 @pytest.mark.parametrize("share", [False, True])
-def test_a_small_step_lowers_the_cost_as_promised(share):
-    system, line, constants = problem("linear", 1, 1)
-    fit = Fit(
-        system, constants, Colour(np.array([[0.1, 0.2, -0.1], [-0.2, 0.3, 0.1]]), 1), gain=True
-    )
+@pytest.mark.parametrize(("gain", "colour"), [(False, False), (False, True), (True, True)])
+def test_a_small_step_lowers_the_cost_as_promised(share, gain, colour):
+    system, line, constants = problem("linear", 1, gain)
+    structure = Structure(3, stable=False, gain=gain, colour=colour, loudness=colour)
+    fit = Fit(structure, system, constants, Colour.none(2), origin=None)
+    if colour:
+        filters = Colour(np.array([[0.1, 0.2, -0.1], [-0.2, 0.3, 0.1]]), 1)
+        fit = replace(fit, colour=filters, loudness=np.array([[1, 2], [0.5, 1]]))
     if share:
         shared = SharedOffset(constants[:, :2], constants[:, 3:], constants[:, :3], np.ones(2))
         fit = replace(fit, shared=shared, constants=shared.constants(system))
     for _ in range(8):  # bring the constants to their optimum, holding all else
-        fit, e = evaluate(fit, line)
+        fit, e = measure(fit, line)
         fit = linearise(fit, line, e).step(1e12)[0]
-    fit, e = evaluate(fit, line)
+    fit, e = measure(fit, line)
     moved, promise = linearise(fit, line, e).step(1e4)
-    assert fit.cost - evaluate(moved, line)[0].cost == pytest.approx(promise, rel=0.02)
+    assert fit.cost - measure(moved, line)[0].cost == pytest.approx(promise, rel=0.02)

@@ -7,7 +7,7 @@ from scipy import signal
 from scipy.linalg import solve_continuous_are
 
 from hdpbsid import Model, Record, identify
-from hdpbsid._estimation import search
+from hdpbsid._estimation import likelihood
 from hdpbsid.methods import identify as front
 from hdpbsid.study import plants
 
@@ -142,7 +142,8 @@ def test_simulate_starts_from_the_operating_point():
 @pytest.mark.parametrize("seed", range(3))
 def test_unstable_plant_under_feedback_matches_a_fit_started_at_the_truth(seed):
     problem = cases.feedback(4000, rng(seed))
-    model = fitted(problem)
+    with pytest.warns(UserWarning, match="is unstable"):
+        model = fitted(problem)
     reference = np.sort_complex(problem.prediction_error_poles())
     assert np.all(np.abs(model.poles - reference) < 0.3 * model.pole_std)
     assert model.settings["feedback"] and not model.D.any()
@@ -153,13 +154,14 @@ def test_unstable_plant_with_missing_outputs_and_a_blackout():
     problem, generator = cases.feedback(5000, rng()), rng(1)
     t, u, y = problem.data.t, problem.data.u, problem.data.y[:, 0]
     lost = (generator.random(len(t)) < 0.05) | ((t > 30) & (t < 60))
-    model = identify(Record(t, u, np.where(lost, np.nan, y)), 2, progress=False)
+    model = identify(Record(t, u, np.where(lost, np.nan, y)), 2, stable=False, progress=False)
     assert model.settings["pieces"] == 2 and relative_error(problem, model) < 0.05
 
 
 def test_first_stage_is_not_biased_by_feedback():
     problem = cases.feedback(8000, rng(2))
-    assert relative_error(problem, fitted(problem, refine=False)) < 0.1
+    with pytest.warns(UserWarning, match="is unstable"):
+        assert relative_error(problem, fitted(problem, refine=False)) < 0.1
 
 
 def test_a_true_feedthrough_survives_in_a_loop_that_answers_a_sample_late():
@@ -266,6 +268,6 @@ def test_too_low_an_order_warns_and_still_simulates_well():
 
 
 def test_running_out_of_iterations_warns(monkeypatch):
-    monkeypatch.setattr(search.Search.minimise, "__defaults__", (np.inf, 0))
+    monkeypatch.setattr(likelihood, "ITERATIONS", 0)
     with pytest.warns(UserWarning, match="did not converge"):
         identify(GOOD, 3)

@@ -9,6 +9,7 @@ import pytest
 from hdpbsid.study import (
     _claims,
     _comparison,
+    _ledger,
     _pages,
     _table_1,
     experiments,
@@ -16,7 +17,7 @@ from hdpbsid.study import (
     paper,
     tables,
 )
-from hdpbsid.study._claims import page, rules
+from hdpbsid.study._claims import rules
 from hdpbsid.study.experiments import Study
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -96,7 +97,7 @@ def test_the_stored_results_give_the_committed_pages_without_a_trial():
     stored = Study.stored()
     assert stored.trials == 500
     for name, text in {
-        "claims.md": page.ledger(stored, COMMITTED),
+        "claims.md": _ledger.ledger(stored, COMMITTED),
         "table_1.md": _pages.table_1(stored),
         "table_1.csv": _pages.table_1_csv(stored),
         "comparison.md": _pages.comparison(stored),
@@ -122,7 +123,7 @@ def test_the_stored_results_are_of_these_claims_and_this_code(shrunk):
 
 def test_notebook_8_opens_with_the_stored_outcome():
     text = (ROOT / "notebooks" / "08_paper_claims.py").read_text(encoding="utf-8")
-    assert f"**{page.tally(Study.stored())}**" in text.replace("\n# ", " ")
+    assert f"**{_ledger.tally(Study.stored())}**" in text.replace("\n# ", " ")
 
 
 def test_an_interrupt_while_computing_changes_nothing(tmp_path, monkeypatch):

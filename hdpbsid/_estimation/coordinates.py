@@ -3,10 +3,10 @@
 import warnings
 
 import numpy as np
-from scipy.linalg import expm, qr, solve_continuous_lyapunov, solve_discrete_are
+from scipy.linalg import qr, solve_continuous_lyapunov
 
 from .._checks import Array
-from .._predictor import System
+from .._simulation.predictor import System
 
 
 def balance(system: System, slowest: float) -> tuple[System, Array]:
@@ -50,7 +50,7 @@ def decouple(system: System, slowest: float) -> tuple[System, Array]:
     return System(inverse @ A @ V, inverse @ B, C @ V, D, inverse @ L), inverse @ T
 
 
-def chart(system: System, slowest: float, *, gain: bool, direct: bool) -> System:
+def chart(system: System, slowest: float, *, gain: bool, feedthrough: bool) -> System:
     """Return one direction for each entry that is free once the state basis is pinned down.
 
     A change of basis moves n² combinations of entries without changing the model. Pivoted QR
@@ -63,7 +63,7 @@ def chart(system: System, slowest: float, *, gain: bool, direct: bool) -> System
     moves = ((T @ A - A @ T) / np.sqrt(np.outer(rate, rate)), T @ B / size[:, None], -C @ T / size)
     basis = np.linalg.qr(np.hstack([M.reshape(n * n, -1) for M in moves]).T)[0]
     pinned = qr(basis.T, mode="r", pivoting=True)[1][: n * n]
-    return directions(system, "ABC" + "D" * direct + "L" * gain, pinned)
+    return directions(system, "ABC" + "D" * feedthrough + "L" * gain, pinned)
 
 
 def directions(system: System, matrices: str, pinned: Array | None = None) -> System:
@@ -72,34 +72,8 @@ def directions(system: System, matrices: str, pinned: Array | None = None) -> Sy
     free = np.repeat([name in matrices for name in System._fields], sizes)
     if pinned is not None:
         free[pinned] = False
-    parts = np.hsplit(np.eye(len(free))[free], np.cumsum(sizes)[:-1])
+    chosen = np.flatnonzero(free)[:, None] == np.arange(len(free))
+    parts = np.hsplit(chosen.astype(float), np.cumsum(sizes)[:-1])
     return System(
         *(part.reshape(len(part), *M.shape) for part, M in zip(parts, system, strict=True))
     )
-
-
-def over_a_step(A: Array, step: float) -> tuple[Array, Array]:
-    """Return exp(A h) and its integral over the step."""
-    n = len(A)
-    both = expm(np.block([[A, np.eye(n)], [np.zeros((n, 2 * n))]]) * step)
-    return both[:n, :n], both[:n, n:]
-
-
-def to_kalman_gain(system: System, step: float) -> Array:
-    """Return the K for which an innovation held over one step moves the state as L does."""
-    transition, integral = over_a_step(system.A, step)
-    return np.linalg.lstsq(integral, transition @ system.L)[0]
-
-
-def from_kalman_gain(A: Array, C: Array, K: Array, step: float) -> Array:
-    """Undo `to_kalman_gain`; if that predictor is unstable, mirror its poles to make it stable."""
-    transition, integral = over_a_step(A, step)
-    gain = integral @ K
-    closed = transition - gain @ C
-    if np.abs(np.linalg.eigvals(closed)).max() > 1 + 1e-9:
-        scale = 1 / np.linalg.norm(C, axis=1).clip(1e-300)
-        seen, I = C * scale[:, None], np.eye(len(C))
-        with warnings.catch_warnings(action="ignore"):
-            P = solve_discrete_are(closed.T, seen.T, np.zeros_like(A), I)
-        gain = gain + closed @ P @ seen.T @ np.linalg.inv(seen @ P @ seen.T + I) * scale
-    return np.linalg.lstsq(transition, gain, rcond=1e-13)[0]

@@ -1,153 +1,173 @@
-"""What the data say about a fit: feedback, instability, and how well its states are determined."""
+"""Reasons not to trust the winner, worded so that the advice agrees with itself."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import eig, qr
-from scipy.special import chdtrc, chdtri
 
-from .._checks import Array
-from .._predictor import System
-from .._timeline import Timeline
-from .fit import FLOOR, Fit, errors
-from .subspace import View
+from .._simulation.timeline import Timeline
+from ..record import Record
+from .candidate import Candidate
+from .fit import Fit, settle, simulator
+from .likelihood import minimise
+from .proposals import Proposals
 
-UNDETERMINED = 0.5  # a `weakest_state` past which the data do not support the order
-_LAGS = 12
-_ROWS = 15_000  # enough to show a loop
-_FALSE_ALARM = 1e-5
-
-
-def diverges(A: Array, line: Timeline) -> bool:
-    """Whether a simulation would grow its own errors more than a hundredfold within a piece."""
-    return bool(np.linalg.eigvals(A).real.max() * line.durations.max() > np.log(100))
+_NEGLIGIBLE = 0.01  # errors below this share of the output matter to no one, whatever their cause
+_VISIBLE = 0.03  # share of the strongest filtered copy of an input at which another one counts
+_RICH = 5  # copies: three sinusoids or more, past which the states' own errors are the better test
+_CLEAR = 4  # standard errors, so that chance seldom reaches it at any of the frequencies tried
+_MOSTLY = 0.1  # a simulation that leaves this share of the variance is not fitting noise
+_DECLINE = 0.15  # of the output's spread: a rise in error that costs 15 points of fit
 
 
-def weakest_state(fit: Fit, line: Timeline) -> float:
-    """Return the largest relative standard error among the Hankel singular values.
-
-    Near 1, a state cannot be told from nothing. Unlike the errors of poles and residues, this
-    stays small at a repeated pole.
-    """
-    if fit.spread is None or fit.mixing is None:
-        return np.inf
-    A, C, dA, dC = fit.system.A, fit.system.C, fit.spread.A, fit.spread.C
-    noise = np.linalg.inv(fit.mixing)
-    B, dB = (np.concatenate([s.B, s.L @ noise], axis=-1) for s in (fit.system, fit.spread))
-    I = np.eye(len(A))
-    A = A - (1 / line.durations.max() + 2 * max(np.linalg.eigvals(A).real.max(), 0)) * I
-
-    def gramian(A: Array, B: Array, dA: Array, dB: Array) -> tuple[Array, Array]:
-        solve = -np.linalg.inv(np.kron(A, I) + np.kron(I, A))
-        P = (solve @ (B @ B.T).ravel()).reshape(A.shape)
-        half = dA @ P + dB @ B.T
-        return P, ((half + half.mT).reshape(len(dA), -1) @ solve.T).reshape(dA.shape)
-
-    (P, dP), (Q, dQ) = gramian(A, B, dA, dB), gramian(A.T, C.T, dA.mT, dC.mT)
-    squares, left, right = eig(P @ Q, left=True)
-    changes = np.einsum("ai,jab,bi->ji", left.conj(), dP @ Q + P @ dQ, right)
-    relative = np.linalg.norm(changes, axis=0) / np.abs(2 * squares * (left.conj() * right).sum(0))
-    return float(np.nan_to_num(relative, nan=np.inf).max())
+def problems(winner: Candidate, proposals: Proposals, record: Record, chosen: bool) -> list[str]:
+    """Return the warnings on the winner. `chosen` says that the user gave no order."""
+    # Each of these would set off those after it, so only the first is told.
+    cause = (
+        _poor_input(winner, proposals, record)
+        or _no_response(winner)
+        or _does_not_carry_over(winner, proposals, chosen)
+        or _wrong_order(winner, chosen)
+    )
+    found = [cause, _stability(winner), _unexplained_loop(winner)]
+    if not winner.fit.converged:
+        found.append(
+            "The fit did not converge, so the model and its error bars are unreliable. Check the "
+            "delay and the hold, and compare the other rows of model.candidates."
+        )
+    return [problem for problem in found if problem]
 
 
-def responds(fit: Fit, line: Timeline) -> bool:
-    """Whether the response to some input stands four standard errors from zero anywhere."""
-    assert fit.spread is not None
-    s = 1j * np.geomspace(1 / line.durations.max(), 3, 40)[:, None, None]
-    A, B, C, D, _ = fit.system
-    resolvent = np.linalg.pinv(s * np.eye(len(A)) - A)
-    spread = response_changes(fit.spread, C @ resolvent, resolvent @ B)
-    return bool((np.abs(C @ resolvent @ B + D) > 4 * np.linalg.norm(spread, axis=0)).any())
+def _poor_input(winner: Candidate, proposals: Proposals, record: Record) -> str | None:
+    n_y, n = winner.fit.system.C.shape
+    views = [view for group in proposals.views.values() for view in group]
+    for channel, name in enumerate(record.input_names):
+        # An input has two independent filtered copies for each sinusoid in it.
+        copies = max(np.linalg.matrix_rank(view.rows[:, channel], rtol=_VISIBLE) for view in views)
+        if copies < min(n + 1 + n / n_y, _RICH, views[0].depth + 2):
+            return (
+                f"Too little excitation for order {n}: input {name!r} holds only about "
+                f"{(copies + 1) // 2} sinusoid(s), so the model holds only at those frequencies. "
+                "Use a richer input, such as a sweep or a random staircase."
+            )
+    return None
 
 
-def response_changes(directions: System, left: Array, right: Array) -> Array:
-    """Differentiate C R B + D, given `left` = C R and `right` = R B for M resolvents R.
-
-    The result has shape (directions, M, n_y, n_u).
-    """
-    dA, dB, dC, dD = (dM[:, None] for dM in directions[:4])
-    return left @ (dA @ right + dB) + dC @ right + dD
-
-
-def input_richness(views: list[View], channel: int) -> int:
-    """Return how many independent filtered copies an input has: two for each sinusoid in it."""
-    ranks = [np.linalg.matrix_rank(view.rows[:, channel], rtol=0.03) for view in views]
-    return int(max(ranks))
-
-
-class Reaction(NamedTuple):
-    """How the input answers the output."""
-
-    suspected: bool  # past outputs help to predict it; a repeating input can mimic that
-    found: bool  # past innovations do, which only feedback allows; or the plant is unstable
-    same_instant: float  # what the present output adds to its log likelihood, as a cost
-
-
-def reaction(fit: Fit, line: Timeline) -> Reaction:
-    """Test for feedback by regressing the input on its own past and on more."""
-    unstable, measured = diverges(fit.system.A, line), line.seen.any(axis=1)
-    e = fit.colour.whiten(line, errors(fit, line))
-    u, y, e = line.u[measured], np.nan_to_num(line.y[measured]), e[measured]
-    channels, piece = u.shape[1] + y.shape[1], line.piece[measured]
-    lags = min(_LAGS, len(u) // (10 * channels))
-    complete = sliding_window_view(line.seen[measured].all(axis=1), lags + 1).all(axis=1)
-    rows = lags + np.flatnonzero((piece[lags:] == piece[: len(u) - lags]) & complete)
-    if lags < 1 or len(rows) < 5 * lags * channels or e.std() < 10 * FLOOR:
-        return Reaction(unstable, unstable, 0.0)
-    share = min(1.0, _ROWS / len(rows))
-    if share < 1:  # a regular stride could miss every step of a staircase
-        rows = np.random.default_rng(0).choice(rows, _ROWS, replace=False)
-    past_u, past_y, past_e = (
-        np.hstack([f[rows - k] for k in range(1, lags + 1)]) for f in (u, y, e)
+def _no_response(winner: Candidate) -> str | None:
+    if winner.as_simulator.fit.cost < np.log(_MOSTLY) * winner.line.seen.sum():
+        return None
+    A, B, C, D, _ = winner.fit.system
+    for s in 1j * np.geomspace(winner.line.slowest, np.pi, 40):
+        resolvent = np.linalg.pinv(s * np.eye(len(A)) - A)[None]
+        changes = winner.spread.response_changes(C @ resolvent, resolvent @ B)
+        if (np.abs(C @ resolvent @ B + D) > _CLEAR * np.linalg.norm(changes, axis=0)).any():
+            return None
+    return (
+        "The data do not determine any response to the input: the model describes only noise. "
+        "Check the channels and the delay, or excite the plant more strongly."
     )
 
-    def gain(known: Array, extra: Array) -> float:
-        R = qr(np.hstack([np.ones((len(rows), 1)), known, extra, u[rows]]), mode="raw")[1]
-        leftovers = (R[k:, -u.shape[1] :] for k in (1 + known.shape[1], -u.shape[1]))
-        floor = len(rows) * 1e-12 * np.eye(u.shape[1])
-        without, with_extra = (np.linalg.slogdet(M.T @ M + floor)[1] for M in leftovers)
-        return len(rows) * float(without - with_extra)
 
-    threshold = chdtri(lags * u.shape[1] * y.shape[1], _FALSE_ALARM)
-    found = bool(unstable or gain(past_u, past_e) > threshold)
-    # In open loop the outputs add a little too, by recalling inputs older than the lags.
-    marked = max(threshold, 0.04 * len(rows))
-    suspected = found or (not fit.white and gain(past_u, past_y) > marked)
-    same_instant = gain(np.hstack([past_u, past_y]), y[rows]) / share if suspected else 0.0
-    return Reaction(suspected, found, same_instant)
+def _wrong_order(winner: Candidate, chosen: bool) -> str | None:
+    n, known = winner.structure.order, winner.known
+    approximate = winner.approximate and winner.error > _NEGLIGIBLE
+    # A plant that is not what the user said would leave the same signs.
+    said = "feedthrough=False, " if known.feedthrough is False else ""
+    checks = f"the delay, {said}and that the plant is linear"
+    unexplained = (
+        f"Order {n} leaves part of the response to the input unexplained, so the model is an "
+        "approximation, and its error bars are about the best model of that order. "
+    )
+    if chosen and n == known.orders[-1] > 1:
+        return (
+            f"The search for the order stopped at its limit of {n}. Check {checks}, or pass the "
+            "order that you want."
+        )
+    weak = not winner.determined
+    if approximate and (chosen or weak):
+        return unexplained + f"More states would not be determined by these data. Check {checks}."
+    if approximate:
+        return unexplained + f"Raise the order or leave it out, and check {checks}."
+    if weak:
+        lower = "Take a simpler row of model.candidates" if chosen else "Lower the order"
+        return (
+            f"The data do not determine a model of order {n}: there is too little excitation for "
+            "it, or the plant has fewer states. "
+            + (f"{lower}, or use" if n > 1 else "Use")
+            + " a richer or longer input."
+        )
+    return None
 
 
-def input_dependence(e: Array, u: Array, lags: int) -> tuple[Array, Array]:
-    """Regress errors `e`, shape (N, n_y) with NaN where missing, on the past of each input.
+def _stability(winner: Candidate) -> str | None:
+    if winner.unstable and winner.known.stable is None:
+        return (
+            "The model is unstable: the data support that clearly better than any stable model "
+            "that was tried. Pass stable=False if you expected it, or stable=True to forbid it."
+        )
+    if winner.known.stable and winner.held_back and not winner.undisturbed:
+        return (
+            "You passed stable=True, and a pole rests on the limit of stability. The plant may "
+            "integrate, drift, or be unstable after all: leave stable out to let the data decide."
+        )
+    if not winner.unstable and winner.known.stable is False:
+        return (
+            "You passed stable=False, but the best model has no unstable pole. Compare its poles "
+            "with their errors: the record may be too short to show the growth."
+        )
+    return None
 
-    Return the correlations, shape (lags, n_y, n_u), and the p-values, shape (n_y, n_u), that the
-    regressions would have if the errors were white and unrelated to the inputs.
+
+def _unexplained_loop(winner: Candidate) -> str | None:
+    if not winner.sees_loop or winner.explains_loop:
+        return None
+    return (
+        "The input seems to answer the output, but no model explains the record as a plant in a "
+        "loop. This one gives the best simulation, which feedback would bias. Pass feedback=True "
+        "if a controller was acting, or feedback=False if none was."
+    )
+
+
+def _does_not_carry_over(winner: Candidate, proposals: Proposals, chosen: bool) -> str | None:
+    """Refit the winner to each half of the record, and simulate the other half.
+
+    One half may simply lack what the other excites, as in a step test or a sweep. So both ways
+    must fail.
     """
-    cross, p = np.empty((lags, e.shape[1], u.shape[1])), np.empty((e.shape[1], u.shape[1]))
-    for i, j in np.ndindex(p.shape):
-        rows = np.flatnonzero(np.isfinite(e[:, i]))
-        past = sliding_window_view(np.r_[np.zeros(lags), u[:-1, j]], lags)[:, ::-1]
-        products, gram = np.zeros(lags), np.zeros((lags, lags))
-        for block in np.array_split(rows, 1 + len(rows) // 10_000):
-            products += e[block, i] @ past[block]
-            gram += past[block].T @ past[block]
-        products /= np.linalg.norm(e[rows, i]) + 1e-300
-        cross[:, i, j] = products / np.sqrt(gram.diagonal().clip(1e-300))
-        solution, _, rank, _ = np.linalg.lstsq(gram, products, rcond=1e-10)
-        p[i, j] = chdtrc(max(rank, 1), len(rows) * abs(products @ solution))
-    return cross, p
+    line, fit = winner.line, winner.fit
+    if winner.exact or winner.unstable or (winner.undisturbed and _has_samples_to_spare(fit, line)):
+        return None
+    middle = np.searchsorted(np.cumsum(line.seen.sum(axis=1)), line.seen.sum() / 2)
+    halves = [line.part(rows) for rows in np.split(np.arange(len(line.t)), [middle])]
+    if (
+        min(half.seen.sum(axis=0).min() for half in halves)
+        < fit.constants.shape[1] + fit.colour.terms
+    ):
+        return None
+    structure, rises = replace(fit.structure, loudness=False, one_offset=False), []
+    for fitted, unseen in (halves, halves[::-1]):
+        start = settle(structure, fit.system, fit.origin, fitted)
+        try:
+            refitted = minimise(replace(start, colour=fit.colour), fitted, proposals.tick)
+            rises.append(_error(refitted, unseen) - _error(fit, unseen))
+        except np.linalg.LinAlgError:
+            return None
+        if rises[-1] < _DECLINE:
+            return None
+    simpler = "take a simpler row of model.candidates" if chosen else "lower the order"
+    return (
+        "The model does not carry over to unseen parts of its own record: fitted to either half, "
+        f"it loses {min(100 * min(rises), 100):.0f} points of fit or more on the other. The record "
+        "is too short for it, or the plant changed. Record for longer"
+        + (f", or {simpler}." if fit.structure.order > 1 else ".")
+    )
 
 
-def misses_dynamics(fit: Fit, line: Timeline, negligible: float = 0.01) -> bool:
-    """Whether the whitened errors still depend on past inputs, as they would not if only noise.
+def _has_samples_to_spare(fit: Fit, line: Timeline) -> bool:
+    """Whether white errors vouch for a fit: half the record would raise them by under 5%."""
+    return 40 * fit.parameters < line.seen.sum()
 
-    Errors below a `negligible` share of the output do not count, whatever their cause.
-    """
-    e = errors(fit, line)
-    if (e**2).sum() < negligible**2 * line.seen.sum():
-        return False
-    w = np.where(fit.colour.counted(line), fit.colour.whiten(line, e), np.nan)
-    rows = line.seen.any(axis=1)
-    p = input_dependence(w[rows], line.u[rows], min(20, rows.sum() // 5))[1]
-    return bool(p.min() < _FALSE_ALARM)
+
+def _error(fit: Fit, line: Timeline) -> float:
+    """Return the RMS error of simulation, averaged over the outputs."""
+    e = simulator(fit.system, fit.origin, line)[1]
+    return float(np.sqrt((e**2).sum(axis=0) / line.seen.sum(axis=0)).mean())

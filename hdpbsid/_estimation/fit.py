@@ -1,18 +1,22 @@
-"""A candidate model of the plant and its noise, and its likelihood."""
+"""A model of the plant and its noise, and its likelihood."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
 
 from .._checks import Array
-from .._predictor import System, run
-from .._timeline import Timeline
-from .colour import Colour
+from .._simulation import predictor
+from .._simulation.colour import Colour
+from .._simulation.predictor import System
+from .._simulation.stability import diverges, from_kalman_gain, predictor_is_stable
+from .._simulation.timeline import Timeline
+from .structure import Structure
+from .subspace import Proposal
 
 FLOOR = 1e-8  # errors below this share of an output's spread count as no error
 _FASTEST = 30.0  # a pole this many times faster than the sampling is a feedthrough
+_OVERFLOW = 1e12  # errors this large leave no digits for the fit to work with
 
 
 class SharedOffset(NamedTuple):
@@ -36,28 +40,18 @@ class SharedOffset(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    """A model of the plant and its noise, and how well it explains a timeline."""
+    """Numbers for a structure, and how well they explain a timeline."""
 
+    structure: Structure
     system: System
     constants: Array  # (pieces, n + n_y)
     colour: Colour
+    origin: Proposal  # the first stage's model that it descends from
     shared: SharedOffset | None = None  # what the constants follow from, if they are not free
-    gain: bool = False  # whether L is a parameter
-    direct: bool = True  # whether D is a parameter
+    loudness: Array | None = None  # (pieces, n_y) relative size of the noise, held during a fit
     cost: float = np.inf  # -2 log likelihood, less a constant
     mixing: Array | None = None  # (n_y, n_y) makes the whitened errors independent and of size 1
-    spread: System | None = None  # independent errors of one standard deviation each
     converged: bool = False
-
-    @property
-    def order(self) -> int:
-        """The number of states."""
-        return len(self.system.A)
-
-    @property
-    def white(self) -> bool:
-        """Whether the noise is white at the output, so that the model is a plain simulator."""
-        return not self.gain and not self.colour.terms
 
     @property
     def free_constants(self) -> int:
@@ -66,48 +60,93 @@ class Fit:
         return shared.states.size + shared.level.size if shared else self.constants.size
 
     @property
+    def correlations(self) -> int:
+        """The number of correlations between outputs, which only a noise model has."""
+        n_y = len(self.system.C)
+        return 0 if self.structure.simulator else n_y * (n_y - 1) // 2
+
+    @property
     def parameters(self) -> int:
-        """The number of free parameters, apart from the constants."""
-        (n_y, n), n_u = self.system.C.shape, self.system.B.shape[1]
-        plant = n * (n_u + n_y) + self.direct * n_y * n_u
-        return plant + self.gain * n * n_y + self.colour.weights.size
+        """The number of free parameters, apart from the constants and the noise covariance."""
+        n_y, n_u = self.system.D.shape
+        return self.structure.parameters(n_u, n_y) + self.colour.weights.size
+
+    def errors(self, line: Timeline) -> Array:
+        """Return the prediction errors before whitening, shape (N, n_y); zero where unmeasured."""
+        return predictor.errors(self.system, line, self.constants)
+
+    def whiten(self, line: Timeline, e: Array) -> Array:
+        """Undo the colour and loudness of errors `e`; zero where they do not count."""
+        w = self.colour.whiten(line, e) * self.colour.counted(line)
+        return w if self.loudness is None else w / self.loudness[line.piece]
 
 
-def errors(fit: Fit, line: Timeline) -> Array:
-    """Return the prediction errors before whitening, shape (N, n_y); zero where unmeasured."""
-    return np.where(line.seen, line.y - run(fit.system, line, fit.constants), 0)
+def simulator(system: System, origin: Proposal, line: Timeline) -> tuple[Fit, Array]:
+    """Set a plant against the timeline with no noise model; also return the errors.
+
+    A plant that would diverge gets the least gain that stops it. That gain mirrors the unstable
+    poles, and so filters the errors by an all-pass, which leaves their size alone.
+    """
+    A, _, C, D, L = system
+    L = from_kalman_gain(A, C, 0 * L) if diverges(A, line) else 0 * L
+    structure = Structure(len(A), feedthrough=bool(D.any()), stable=False)
+    return measure(settle(structure, system._replace(L=L), origin, line), line)
+
+
+def settle(structure: Structure, system: System, origin: Proposal, line: Timeline) -> Fit:
+    """Return a fit with the best constants for this system, not yet evaluated."""
+    constants = predictor.best_constants(system, line)
+    return Fit(structure, system, constants, Colour.none(len(system.C)), origin)
+
+
+def admissible(system: System, line: Timeline) -> bool:
+    """Whether the samples can show this system's poles, and it can be run over them."""
+    A, _, C, _, L = system
+    poles = np.linalg.eigvals(A)
+    aliased = np.abs(poles.imag).max() * line.steps[0] > np.pi
+    too_fast = np.abs(poles).max() * line.step.mean() > _FASTEST
+    if aliased or too_fast:
+        return False
+    # With a fitted start state, an unstable predictor could read the future.
+    return predictor_is_stable(A, C, L) if L.any() else not diverges(A, line)
 
 
 def evaluate(fit: Fit, line: Timeline) -> tuple[Fit, Array]:
-    """Set the cost, with the noise covariance at its best; also return the errors."""
-    poles = np.linalg.eigvals(fit.system.A)
-    aliased = np.abs(poles.imag).max() * line.steps[0] > np.pi
-    too_fast = np.abs(poles).max() * line.step.mean() > _FASTEST
-    refused = replace(fit, cost=np.inf), np.empty(0)
-    if aliased or too_fast:
-        return refused
-    if fit.gain and _predictor_growth(fit.system) * line.durations.max() > 1:
-        return refused  # with a fitted start state, an unstable predictor can read the future
-    e = errors(fit, line)
-    if not np.abs(e).max() < 1e12:
-        return refused
-    counted = fit.colour.counted(line)
-    w = fit.colour.whiten(line, e) * counted
+    """Like `measure`, but the cost is infinite for a system that is not admissible."""
+    if not admissible(fit.system, line):
+        return replace(fit, cost=np.inf), np.empty(0)
+    return measure(fit, line)
 
-    # Regress each output's error on those before it, over the rows where it was measured.
-    n_y = w.shape[1]
-    mixing, cost = np.zeros((n_y, n_y)), 0.0
-    for i, seen in enumerate(counted.T):
-        rows = w[:, : i + 1] if seen.all() else w[seen, : i + 1]
-        covariance = rows.T @ rows / len(rows)
-        covariance += np.diag(1e-12 * covariance.diagonal() + FLOOR**2)
-        mixing[i, : i + 1] = np.linalg.inv(np.linalg.cholesky(covariance))[-1]
-        cost -= 2 * np.count_nonzero(line.seen[:, i]) * np.log(mixing[i, i])
+
+def measure(fit: Fit, line: Timeline) -> tuple[Fit, Array]:
+    """Set the cost, with the noise covariance at its best; also return the errors."""
+    e = fit.errors(line)
+    if not np.abs(e).max() < _OVERFLOW:
+        return replace(fit, cost=np.inf), e
+    counted, w = fit.colour.counted(line), fit.whiten(line, e)
+    if fit.correlations:
+        mixing = decorrelation(w, counted)
+    else:
+        mixing = np.diag(((w**2).sum(axis=0) / counted.sum(axis=0) + FLOOR**2) ** -0.5)
+    cost = -2 * float(line.seen.sum(axis=0) @ np.log(mixing.diagonal()))
+    if fit.loudness is not None:
+        cost += 2 * float(np.log(fit.loudness)[line.piece][line.seen].sum())
     return replace(fit, cost=cost, mixing=mixing), e
 
 
-def _predictor_growth(system: System) -> float:
-    """The growth rate of the predictor's least stable mode, over a mean output interval."""
-    A, _, C, _, L = system
-    closed = expm(A) @ (np.eye(len(A)) - L @ C)
-    return float(np.log(np.abs(np.linalg.eigvals(closed)).max() + 1e-300))
+def decorrelation(w: Array, counted: Array) -> Array:
+    """Return the lower triangular matrix that makes errors `w` independent and of size 1.
+
+    Row i regresses output i on those before it, over the rows where it was measured.
+    """
+
+    def whitener(rows: Array) -> Array:
+        covariance = rows.T @ rows / len(rows)
+        covariance += np.diag(1e-12 * covariance.diagonal() + FLOOR**2)
+        return np.tril(np.linalg.inv(np.linalg.cholesky(covariance)))
+
+    measured = counted.any(axis=1)
+    mixing = whitener(w[measured])
+    for i in np.flatnonzero(~counted[measured].all(axis=0)):
+        mixing[i, : i + 1] = whitener(w[counted[:, i], : i + 1])[-1]
+    return mixing

@@ -9,8 +9,8 @@ from scipy.fft import next_fast_len
 from scipy.linalg import block_diag
 
 from .._checks import Array
-from .._predictor import System
-from .._timeline import Timeline
+from .._simulation.predictor import System
+from .._simulation.timeline import Timeline
 
 
 def with_strongest_mode(system: System, line: Timeline, e: Array, size: int) -> System:
@@ -51,4 +51,5 @@ def with_strongest_mode(system: System, line: Timeline, e: Array, size: int) -> 
     block = np.array([[pole.real, -pole.imag], [pole.imag, pole.real]])[:size, :size]
     B, C = np.array([b.real, b.imag])[:size], size * np.array([c.real, -c.imag])[:size].T
     A, C = block_diag(system.A, block), np.hstack([system.C, C])
-    return System(A, np.vstack([system.B, B]), C, system.D, np.zeros_like(C.T))
+    L = np.vstack([system.L, np.zeros((size, len(C)))])
+    return System(A, np.vstack([system.B, B]), C, system.D, L)

@@ -1,56 +1,92 @@
 """The Gauss–Newton model of the cost near a fit: the steps that it suggests, and its curvature."""
 
 from dataclasses import replace
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
-import scipy  # loads scipy.signal, which is slow to import, only when it is first used
+from scipy.linalg import eig
 
 from .._checks import Array
-from .._predictor import System, sensitivities
-from .._timeline import Timeline
+from .._simulation.predictor import System, invert_grams
+from .._simulation.stability import clamp
+from .._simulation.timeline import Timeline
 from .fit import Fit
+from .jacobian import Gram, Jacobian
+
+# A stable pole may come this close to the axis, as a share of the slowest rate on record. No
+# record tells that from an integrator, and rounding does not carry it across.
+EDGE = 1e-6
 
 
 class Quadratic:
     """The normal equations at `fit`, whose prediction errors are `e`.
 
-    The common parameters are the colour's weights, the `directions` and any shared offset. Each
+    The P common parameters are the colour's weights, the `directions` and any shared offset. Each
     piece's own parameters are eliminated, so the cost is linear in the number of pieces.
+
+    Attributes
+    ----------
+    curvature, slope : ndarray, shapes (P, P) and (P,)
+        For the common parameters times `norms`, with the pieces' own at their best.
+    following : ndarray, shape (pieces, n + n_y, P + 1)
+        How the constants then follow the common parameters and, last, the error.
+    leeway : ndarray, shape (pieces, n + n_y, n + n_y)
+        The covariance of the constants when the common parameters are held.
     """
 
     def __init__(self, fit: Fit, line: Timeline, e: Array, directions: System) -> None:
-        self.fit, self.directions = fit, directions
-        common, mixed, own = _gram(fit, line, e, directions)
-        if fit.shared:
-            common, mixed, own = _share_offset(fit, directions, common, mixed, own)
+        assert fit.mixing is not None
+        self.fit, self.line, self.directions = fit, line, directions
         self.plant = slice(fit.colour.weights.size, fit.colour.weights.size + len(directions.A))
-        self.is_gain = np.zeros(len(common) - 1)
-        self.is_gain[self.plant] = directions.L.any(axis=(1, 2))
+        self.jacobian = Jacobian(fit, line, e, directions)
+        gram = self.widened(self.jacobian.gram(self.jacobian.columns(), fit.mixing))
 
-        scale = 1 / np.sqrt(np.einsum("kii->ki", own) + 1e-100)[:, :, None]
-        inverse = np.linalg.pinv(scale * own * scale.mT, rtol=1e-13, hermitian=True)
-        self.follow = scale * (inverse @ (scale * mixed))
-        explained = np.tensordot(mixed, self.follow, ([0, 1], [0, 1]))
-        reduced = common - explained
-        self.norms = np.sqrt(common.diagonal()[:-1]) + 1e-150
+        # The constants move by G (common parameters) + H (the piece's own parameters).
+        G, H = np.zeros_like(gram.mixed), np.eye(fit.constants.shape[1])
+        if fit.shared:
+            n_y, H = len(fit.system.C), np.vstack([fit.system.A, fit.system.C])
+            G[:, :, self.plant] = fit.shared.response(directions).transpose(1, 2, 0)
+            G[:, -n_y:, self.plant.stop : -1] = np.eye(n_y)
+        inverse = invert_grams(H.T @ gram.own @ H)
+        self._own_follow = inverse @ H.T @ (gram.mixed + gram.own @ G)
+        self.following, self.leeway = G - H @ self._own_follow, H @ inverse @ H.T
+
+        reduced = self.reduce(gram)
+        self.norms = np.sqrt(np.maximum(gram.common.diagonal(), reduced.diagonal())[:-1]) + 1e-150
         self.curvature = reduced[:-1, :-1] / np.outer(self.norms, self.norms)
         self.slope = reduced[:-1, -1] / self.norms
-        self.from_own = explained[-1, -1]
-        # Fitted parameters make the errors look smaller than the noise.
-        used = (fit.parameters + fit.free_constants) / line.seen.sum()
-        self.inflation = max(1 - used, 0.1) ** -0.5
+        self._from_own = gram.common[-1, -1] - reduced[-1, -1]
+        self._is_gain = np.zeros(len(self.slope))
+        self._is_gain[self.plant] = directions.L.any(axis=(1, 2))
+
+    def widened(self, gram: Gram) -> Gram:
+        """Make room for a shared level among the common parameters."""
+        if not self.fit.shared:
+            return gram
+        places = [self.plant.stop] * len(self.fit.shared.level)
+        common = np.insert(np.insert(gram.common, places, 0, axis=0), places, 0, axis=1)
+        return Gram(common, np.insert(gram.mixed, places, 0, axis=2), gram.own)
+
+    def reduce(self, gram: Gram) -> Array:
+        """Return the Gram matrix of the common columns when the constants follow them."""
+        F = self.following
+        half = np.tensordot(F, gram.mixed + gram.own @ F / 2, ([0, 1], [0, 1]))
+        return gram.common + half + half.T
 
     def step(self, damping: float, gain_damping: float = 0.0) -> tuple[Fit, float]:
         """Return the fit after a damped step, not yet evaluated, and the fall in cost promised."""
-        diagonal = damping + gain_damping * self.is_gain
-        move = np.linalg.solve(self.curvature + np.diag(diagonal), self.slope)
-        promise = float(self.from_own + move @ (self.slope + diagonal * move))
-        move /= self.norms
-        own = self.follow @ np.r_[-move, 1]
-
         fit, weights = self.fit, self.fit.colour.weights
-        system = System(*map(np.add, fit.system, self._combine(move[self.plant])))
+        damped = self.curvature + np.diag(damping + gain_damping * self._is_gain)
+        move = np.linalg.solve(damped, self.slope)
+        if fit.structure.stable:
+            move = self._kept_stable(move, damped)
+        promise = float(self._from_own + move @ (2 * self.slope - self.curvature @ move))
+        move = move / self.norms
+        own = self._own_follow @ np.r_[-move, 1]
+
+        system = System(*map(np.add, fit.system, self.combine(move[self.plant])))
+        if fit.structure.stable:  # the poles do not move in straight lines
+            system = system._replace(A=clamp(system.A, -EDGE * self.line.slowest))
         weights = weights + move[: weights.size].reshape(weights.shape)
         fit = replace(fit, system=system, colour=fit.colour._replace(weights=weights))
         if not fit.shared:
@@ -59,73 +95,42 @@ class Quadratic:
         shared = fit.shared._replace(states=fit.shared.states + own, level=level)
         return replace(fit, constants=shared.constants(system), shared=shared), promise
 
-    def spread(self) -> System:
-        """Return a square root of the covariance, the inverse of the information matrix."""
+    def _kept_stable(self, move: Array, damped: Array) -> Array:
+        """Return the best move that takes no pole past the edge, holding back one after another."""
+        room, rates = self._towards_the_edge
+        held, best = np.zeros(len(room), bool), move
+        while (over := np.where(held, 0, rates @ best - room)).max() > 0:
+            held[over.argmax()] = True
+            give = np.linalg.solve(damped, rates[held].T)
+            excess = rates[held] @ move - room[held]
+            best = move - give @ np.linalg.lstsq(rates[held] @ give, excess)[0]
+        return best
+
+    @cached_property
+    def _towards_the_edge(self) -> tuple[Array, Array]:
+        """Each pole's distance from the edge, and how fast each parameter moves it there."""
+        poles, left, right = eig(self.fit.system.A, left=True)
+        overlap = (left.conj() * right).sum(axis=0)
+        moves = (left.conj() * (self.directions.A @ right)).sum(axis=1) / (overlap + 1e-100)
+        rates = np.zeros((len(poles), len(self.slope)))
+        rates[:, self.plant] = moves.real.T
+        upper = poles.imag >= 0
+        return (-EDGE * self.line.slowest - poles.real[upper]).clip(0), rates[upper] / self.norms
+
+    @cached_property
+    def root(self) -> Array:
+        """A square root of the inverse curvature, in the parameters' own units, shape (P, P)."""
         # The gain may have parameters to spare, which does not put the plant in doubt.
-        values, axes = np.linalg.eigh(self.curvature + np.diag(1e-9 * self.is_gain))
+        values, axes = np.linalg.eigh(self.curvature + np.diag(1e-9 * self._is_gain))
         # A curvature at the level of rounding error is no information at all.
-        root = axes / np.sqrt(np.where(values > 1e-14, values, 1e-40)) / self.norms[:, None]
-        return self._combine(self.inflation * root[self.plant].T)
+        return axes / np.sqrt(np.where(values > 1e-14, values, 1e-40)) / self.norms[:, None]
 
-    def _combine(self, amounts: Array) -> System:
-        return System(*(np.tensordot(amounts, dM, 1) for dM in self.directions))
-
-
-def _gram(fit: Fit, line: Timeline, e: Array, directions: System) -> tuple[Array, Array, Array]:
-    """Return the Gram matrix of the whitened Jacobian in three parts.
-
-    They are the common columns with themselves, each piece's constants with the common columns,
-    and those constants with themselves. The last common column is the whitened error.
-    """
-    assert fit.mixing is not None
-    mixing, colour = np.ascontiguousarray(fit.mixing.T), fit.colour
-    (n_y, terms), (pieces, local) = colour.weights.shape, fit.constants.shape
-    size = n_y * terms + len(directions.A) + local + 1
-    total, by_piece = np.zeros((size, size)), np.zeros((pieces, local, size))
-    counted, w = colour.counted(line), colour.whiten(line, e)
-    filters = [(colour.polynomials(i), colour.past(line, e, i)) for i in range(n_y) if terms]
-    state = np.zeros((n_y, len(directions.A) + local, terms))
-    for rows, J in sensitivities(fit.system, line, fit.constants, directions):
-        first, end = rows.start, rows.start + J.shape[1]
-        inner = line.starts[(line.starts > first) & (line.starts < end)]
-        for a, b in pairwise([first, *inner, end]):
-            part, keep = J[:, a - first : b - first], counted[a:b]
-            columns = np.empty((size, b - a, n_y))
-            state *= line.t[a] > 0
-            for i, (polynomials, past) in enumerate(filters):
-                seen = line.seen[a:b, i]
-                if seen.any():
-                    k = slice(None) if seen.all() else seen
-                    part[:, k, i], state[i] = scipy.signal.lfilter(
-                        *polynomials, part[:, k, i], zi=state[i]
-                    )
-                weighted = (past(slice(a, b)) * keep[:, i])[..., None]
-                columns[i * terms : (i + 1) * terms] = weighted * mixing[i]
-            if not keep.all():
-                part *= keep
-            np.matmul(part, mixing, out=columns[n_y * terms : -1])
-            columns[-1] = (w[a:b] * keep) @ mixing
-            flat = columns.reshape(size, -1)
-            if not keep.all():
-                flat = flat.compress(keep.ravel(), axis=1)
-            gram = flat @ flat.T
-            total += gram
-            by_piece[line.piece[a]] += gram[-1 - local : -1]
-    common = np.r_[: size - local - 1, -1]
-    return total[np.ix_(common, common)], by_piece[:, :, common], by_piece[:, :, -1 - local : -1]
-
-
-def _share_offset(
-    fit: Fit, directions: System, common: Array, mixed: Array, own: Array
-) -> tuple[Array, Array, Array]:
-    """Apply the chain rule: constants move by G (common parameters) + H (the start state)."""
-    assert fit.shared
-    n_y, first = len(fit.system.C), fit.colour.weights.size
-    places = [len(common) - 1] * n_y
-    common = np.insert(np.insert(common, places, 0, axis=0), places, 0, axis=1)
-    mixed = np.insert(mixed, places, 0, axis=2)
-    G, H = np.zeros_like(mixed), np.vstack([fit.system.A, fit.system.C])
-    G[:, :, first : -n_y - 1] = fit.shared.response(directions).transpose(1, 2, 0)
-    G[:, -n_y:, -n_y - 1 : -1] = np.eye(n_y)
-    half = np.tensordot(G, mixed + own @ G / 2, ([0, 1], [0, 1]))
-    return common + half + half.T, H.T @ (mixed + own @ G), H.T @ own @ H
+    def combine(self, amounts: Array) -> System:
+        """Return the change in the system for these `amounts` of the directions."""
+        count = len(self.directions.A)
+        return System(
+            *(
+                (amounts @ dM.reshape(count, dM[0].size)).reshape(amounts.shape[:-1] + dM.shape[1:])
+                for dM in self.directions
+            )
+        )

@@ -1,183 +1,193 @@
-"""The second stage's choices: among starts and orders, and between feedback and feedthrough."""
+"""Which structure to try next: up through the orders, then from the leader to its neighbours."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
-from . import diagnosis
-from .fit import Fit, evaluate
-from .refiner import SKETCH, Refiner
-from .starts import Result, Starts
+from . import judge
+from .candidate import Candidate
+from .evidence import LoopTest
+from .fit import Fit
+from .judge import Scored
+from .likelihood import minimise
+from .proposals import Proposals
+from .starts import Starts
+from .structure import Knowledge, Structure
 from .units import Units
 
-_DOUBT = 0.1  # relative error of the weakest state past which a fit may be a local minimum
+_PAIR = 2  # one more state may bring nothing where a complex pair would
+_SURE = 0.1  # relative error of the weakest state below which no state can have been wasted
+_SAME = 1.0  # two costs this close, a standard error apart, come from the same minimum
+_NEEDED = 3  # times its price, by Wald's rough test, at which a feedthrough is not worth doubting
+_SMALL = 0.1  # share of an output's spread: a feedthrough that may pass this is not shown absent
+
+# How many starts a structure may get.
+_ALONE = 10  # with no relative, a missed mode would never be found again
+_NEW_ORDER = 3  # a proposal, and the two ways to grow a smaller fit
+_MISLED = 5  # the leader may have spent its states on a drift, which a filter would set free
+_NEARBY = 1  # the leader itself is the start
+
+# Past this many parameters a fit takes seconds for each thousand samples. Such a model gets two
+# starts, and no neighbours while it is only an approximation, unless the user calls for them.
+_LARGE, _LARGE_STARTS = 250, 2
 
 
-class Search(Refiner):
-    """One identification. After `run`, `feedback` and `too_simple` say what it found."""
+class Search:
+    """One identification."""
 
-    def __init__(self, starts: Starts, units: Units) -> None:
-        super().__init__(starts.line, units, starts.tick)
-        self.starts = starts
-        self.feedback = self.too_simple = False
+    def __init__(self, proposals: Proposals, units: Units, known: Knowledge) -> None:
+        self.line, self.tick, self.known = proposals.line, proposals.tick, known
+        self.fits: dict[Structure, Fit] = {}
+        self.tried: dict[Structure, Scored | None] = {}  # None if nothing could be fitted
+        self.starts = Starts(proposals, units, self.fits)
+        self.loop = LoopTest(self.line, delayed=known.delay > 0)
+        self.outgrown = False  # whether a larger model responds better than the order given
 
-    def run(self, order: int | None, highest: int) -> Result | None:
-        """Return the best fit of `order`, or of any order up to `highest`."""
-        search = partial(self.of_order, order) if order else partial(self.of_any_order, highest)
-        best = self.minding_feedback(search)
-        return (self.with_shared_offset(self.kept_honest(best[0])), best[1]) if best else None
+    def run(self) -> list[Scored]:
+        """Return every candidate, the winner first."""
+        for order in self.known.orders:
+            ranked = self._ranked()
+            if ranked and order > ranked[0].candidate.structure.order + _PAIR:
+                break
+            simplest = self.known.simplest(order)
+            self._attempt(simplest, _NEW_ORDER if self._open else _ALONE)
+            self._release(simplest)
+        if not self._open and (ranked := self._ranked()):
+            self._look_past(ranked[0].candidate)
+        while step := next(self._untried(), None):
+            self._attempt(*step)
+        return self._ranked()
 
-    def first_stage(self, order: int) -> Result | None:
-        """Return the best model of the first stage alone."""
-        predictor = self.minding_feedback(partial(self.starts.best, order, gain=True))
-        # In open loop, the best predictor may have spent its states on the noise.
-        return predictor if self.feedback else self.starts.best(order, direct=True, gain=False)
+    def _release(self, structure: Structure) -> None:
+        """Free a fit that is held back from instability, before more states learn to mimic it."""
+        scored = self.tried[structure]
+        if self.known.stable or (scored and not scored.candidate.held_back):
+            return
+        if structure.stable:
+            free = replace(structure, stable=False)
+            self._attempt(free, _NEARBY)
+            self._release(free)
+        else:  # a simulator cannot follow a plant that runs away
+            loop = scored and (scored.candidate.sees_loop or scored.candidate.may_hide_loop)
+            self._attempt(self._predictor(structure.order, bool(loop)), _NEW_ORDER)
 
-    def minding_feedback(self, attempt: Callable[..., Result | None]) -> Result | None:
-        """Make an `attempt` with a feedthrough, and another without one if there may be a loop."""
-        best = attempt(direct=True)
-        if best is None:
-            return None
-        reaction = diagnosis.reaction(best[0], self.line)
-        self.feedback = reaction.found
-        if reaction.suspected and (strict := attempt(direct=False)):
-            loop = diagnosis.reaction(strict[0], self.line).found
-            lost = self.criterion(strict[0]) - self.criterion(best[0])
-            if lost < 0 or (
-                loop and lost < 2 * reaction.same_instant and self.is_as_sound(strict[0], best[0])
-            ):
-                best, self.feedback = strict, loop
-        return best
+    def _look_past(self, given: Candidate) -> None:
+        """See whether the colour in the errors of a given order is really a missed state.
 
-    def is_as_sound(self, strict: Fit, direct: Fit) -> bool:
-        """Whether a fit without feedthrough explains a closed loop as plainly as one with it.
-
-        A controller that answers y within the same sample looks like a feedthrough D, and biases
-        the poles. The likelihood cannot tell the two apart. But the impostor needs a contrived
-        model: one that misses dynamics, wastes a state, or has a long noise filter.
+        A noise model could soak that up and pass every test. The larger model is only a witness.
         """
+        loop = given.sees_loop or given.may_hide_loop
+        if given.white or given.approximate or loop or self._is_large(given.structure):
+            return
+        larger = replace(given.structure, order=given.structure.order + 1)
+        self._attempt(larger, _NEW_ORDER - 1)
+        self.fits.pop(larger, None)
+        if witness := self.tried.pop(larger):
+            ours, theirs = (judge.score(c, among_orders=True) for c in (given, witness.candidate))
+            if not judge.is_close(ours, theirs):
+                self.outgrown = True
+                self._attempt(given.structure, _ALONE)
 
-        def faults(fit: Fit, other: Fit) -> int:
-            return (
-                diagnosis.misses_dynamics(fit, self.line, negligible=0)
-                + (diagnosis.weakest_state(fit, self.line) > 5 * diagnosis.UNDETERMINED)
-                + (fit.colour.terms > other.colour.terms + 3 or fit.order > other.order)
+    @property
+    def _open(self) -> bool:
+        return len(self.known.orders) > 1
+
+    def _ranked(self) -> list[Scored]:
+        field = [scored for scored in self.tried.values() if scored]
+        return judge.ranking(field) if field else []
+
+    def _attempt(self, structure: Structure, starts: int) -> None:
+        """Fit a structure from up to that many starts, stopping once a minimum is vouched for."""
+        self.tried[structure], best, minima = None, None, []
+        starts = min(starts, _LARGE_STARTS) if self._is_large(structure) else starts
+        for start in islice(self.starts.of(structure), starts):
+            lowest = best.fit.cost if best else np.inf
+            with suppress(np.linalg.LinAlgError):
+                fit = minimise(start, self.line, self.tick, min(self._goal(start), lowest))
+                minima += [fit] if np.isfinite(fit.cost) else []
+                if fit.cost < lowest - _SAME:
+                    best = Candidate(fit, self.line, self.known, self.loop, self.outgrown)
+                    self.tried[structure] = judge.score(best, self._open)
+                    self.fits[structure] = best.fit
+                if best and self._vouched_for(best, again=abs(fit.cost - lowest) <= _SAME):
+                    break
+        if best:
+            best.minima = [fit for fit in minima if fit.cost > best.fit.cost + _SAME]
+
+    def _vouched_for(self, best: Candidate, again: bool) -> bool:
+        """Whether no other start is needed; `again` if a second one reached the same minimum.
+
+        Colour that no filter has taken up may hide a missed mode, or a gain stuck at its start.
+        Nothing vouches for an approximation.
+        """
+        sound = best.white or (not best.approximate and (again or best.structure.colour))
+        return sound and best.fit.converged and best.weakest_state < _SURE
+
+    def _goal(self, start: Fit) -> float:
+        """Return the cost that a fit must reach to be worth more than a smaller one of its kind."""
+        price, order = np.log(self.line.seen.sum()), start.structure.order
+        smaller = (self.fits.get(replace(start.structure, order=n)) for n in range(1, order))
+        costs = (fit.cost - price * (start.parameters - fit.parameters) for fit in smaller if fit)
+        return min(costs, default=np.inf)
+
+    def _untried(self) -> Iterator[tuple[Structure, int]]:
+        """Yield the leaders' untried neighbours, each with the number of starts that it gets."""
+        if not (ranked := self._ranked()):
+            return
+        winner = ranked[0].candidate
+        leaders = [winner]
+        if winner.sees_loop or winner.may_hide_loop or winner.approximate:
+            # The best predictor may be a step away from explaining a loop or a drift.
+            near = (
+                s for s in ranked if s.candidate.structure.order < winner.structure.order + _PAIR
             )
+            leaders.append(min(near, key=lambda scored: scored.prediction).candidate)
+        asked = self.known.feedback or self.known.stable is False
+        for leader in leaders:
+            for structure, starts in self._neighbours(leader):
+                if structure not in self.tried and self.known.allows(structure):
+                    if asked or not (self._is_large(structure) and leader.approximate):
+                        yield structure, starts
 
-        return faults(strict, direct) <= faults(direct, strict)
+    def _neighbours(self, leader: Candidate) -> Iterator[tuple[Structure, int]]:
+        """Yield the structures, one change away, that the evidence on `leader` points to."""
+        now, loop = leader.structure, leader.sees_loop or leader.may_hide_loop
+        if loop or (self.known.stable is False and not leader.white):
+            yield self._predictor(now.order, loop), _NEW_ORDER
+        if leader.held_back or leader.unstable:
+            yield replace(now, stable=not now.stable), _NEARBY
 
-    def of_order(self, order: int, direct: bool, known: Result | None = None) -> Result | None:
-        """Return the best fit of one order, trying further starts only while there is doubt."""
-        best: Result | None = None
-        starts = chain([known] if known else [], self.starts.of_order(order, direct))
+        if not leader.white or leader.correlated:
+            yield replace(now, colour=True), _MISLED if leader.approximate else _NEARBY
+        if not leader.white:
+            yield replace(now, gain=True, colour=False), _NEARBY
+        if now.gain or now.colour:
+            yield replace(now, gain=False, colour=False), _NEARBY
+            yield replace(now, gain=False, colour=True), _NEARBY
 
-        def mended() -> Iterator[Result]:
-            for size in (2, 1, 2):
-                simulator = self.simulators.get((order, direct))
-                if best and simulator and order > size:
-                    yield self.with_new_mode(self.truncated(simulator, order - size), size), best[1]
+        if not now.feedthrough or loop or self._feedthrough_is_small(leader):
+            yield replace(now, feedthrough=not now.feedthrough), _NEARBY
+        if not now.simulator or loop:  # the climb has compared the simulators
+            for change in (-1, 1, -_PAIR, _PAIR):
+                yield replace(now, order=now.order + change), _NEW_ORDER - 1
+        if len(leader.fit.constants) > 1:
+            if leader.uneven:
+                yield replace(now, loudness=True), _NEARBY
+            yield replace(now, one_offset=not now.one_offset), _NEARBY
 
-        for start, proposal in chain(islice(starts, 2), mended(), starts):
-            rival = self.criterion(best[0]) if best else np.inf
-            if best and start.gain == best[0].gain:
-                start = replace(start, colour=best[0].colour)
-            trial = self.minimise(start, rival)
-            if best is None or self.criterion(trial) < rival - 1:
-                best = self.with_noise_model(trial), proposal
-            # White errors vouch for a fit. Coloured ones may hide a missed mode, so then a second
-            # start must reach the same minimum.
-            if (best[0].white or abs(self.criterion(trial) - rival) <= 1) and self.is_sure(best[0]):
-                break
-        return best
+    def _predictor(self, order: int, loop: bool) -> Structure:
+        """Return the structure that a plant needs if it may be unstable, or is in a loop."""
+        feedthrough = not loop if self.known.feedthrough is None else self.known.feedthrough
+        return Structure(order, feedthrough, stable=bool(self.known.stable), gain=True)
 
-    def is_sure(self, fit: Fit) -> bool:
-        """Whether the fit converged, with a clear use for every state."""
-        return fit.converged and diagnosis.weakest_state(fit, self.line) < _DOUBT
+    def _feedthrough_is_small(self, leader: Candidate) -> bool:
+        """Whether the data show D to be near zero. A vague one stays, and so does its doubt."""
+        D, std = np.abs(leader.fit.system.D), np.linalg.norm(leader.spread.D, axis=0)
+        doubtful = np.mean((D / std) ** 2) < _NEEDED * np.log(self.line.seen.sum())
+        return bool(doubtful and np.mean(D + 2 * std) < _SMALL)
 
-    def of_any_order(self, highest: int, direct: bool) -> Result | None:
-        """Raise the order until two more states in a row, a complex pair, bring nothing."""
-        best = None
-        for order in range(1, highest + 1):
-            if best and order > best[0].order + 2:
-                break
-            best = self.best_of([best, self.sketch(order, direct, best[0] if best else None)])
-        if best is None:
-            return None
-        # Sketches neglect the gain and may miss a minimum, so the winner's neighbours get a
-        # thorough look unless its errors are white.
-        untried = set(range(1, highest + 1)) - {best[0].order}
-        best = self.of_order(best[0].order, direct, best)
-        while best and not (best[0].white and self.is_sure(best[0])):
-            near = {best[0].order - 1, best[0].order + 1} & untried
-            if not near:
-                break
-            untried -= near
-            best = self.best_of([best, *(self.of_order(n, direct) for n in sorted(near))])
-        return best
-
-    def sketch(self, order: int, direct: bool, rival: Fit | None) -> Result | None:
-        """Return a quick fit of one order, good enough to compare with the other orders."""
-        beat, white = self.criterion(rival) if rival else np.inf, rival and rival.white
-        results: list[Result] = []
-
-        def grown() -> Iterator[Result]:
-            for size in (1, 2):
-                if results and (smaller := self.simulators.get((order - size, direct))):
-                    yield self.with_new_mode(smaller, size), results[0][1]
-
-        for start, proposal in chain(islice(self.starts.of_order(order, direct), 1), grown()):
-            fit = self.minimise(start, beat if white else np.inf, SKETCH)
-            if not white or self.criterion(fit) < beat:
-                fit = self.with_colour(fit, beat, SKETCH)
-            results.append((fit, proposal))
-            if self.criterion(fit) < beat:
-                break
-        return self.best_of(results)
-
-    def across_orders(self, fit: Fit) -> float:
-        """The criterion, with a surcharge on the ways in which spare states fit a disturbance.
-
-        A mode that outlasts the record can pass for any slow wave, from its start state alone.
-        A true one gains far more than this.
-        """
-        poles = np.linalg.eigvals(fit.system.A)
-        lasting = np.count_nonzero(poles.real * self.line.durations.max() > -3)
-        undetermined = diagnosis.weakest_state(fit, self.line) > diagnosis.UNDETERMINED
-        return self.criterion(fit) + self.penalty * (4 * lasting + 10 * undetermined)
-
-    def best_of(self, results: Iterable[Result | None]) -> Result | None:
-        """Return the best result of any order, if there is one."""
-        return min(filter(None, results), key=lambda r: self.across_orders(r[0]), default=None)
-
-    def kept_honest(self, fit: Fit) -> Fit:
-        """Fall back on a simpler noise model where this one has spoilt the plant.
-
-        A likelihood rewards prediction, and will give up the response to the input for it.
-        """
-        if fit.white or diagnosis.diverges(fit.system.A, self.line):
-            return fit
-        simulated, count = self.as_simulator(fit), self.line.seen.sum()
-        simulator = self.simulators.get((fit.order, fit.direct))
-        if simulator is None or not np.isfinite(simulated.cost):
-            return fit
-
-        # Errors that follow the input are missed dynamics, not noise. If whitening them has
-        # doubled the simulation error's variance, the best simulator is the more useful model.
-        # Feedback biases that one, but little while its errors are small.
-        spoilt = simulated.cost - simulator.cost > count * np.log(2)
-        unbiased = not self.feedback or simulator.cost < count * np.log(0.05)
-        if spoilt and unbiased and diagnosis.misses_dynamics(fit, self.line):
-            self.too_simple = True
-            return self.minimise(simulator)
-
-        # In open loop, colour gives a consistent plant whatever the noise is. A gain may be more
-        # precise, but its plant must then agree with that one (Hausman's test).
-        if fit.gain and not self.feedback:
-            coloured = self.with_colour(simulator, np.inf)
-            rival = evaluate(replace(simulated, colour=coloured.colour), self.line)[0]
-            if rival.cost - coloured.cost > self.penalty * simulator.parameters:
-                return coloured
-        return fit
+    def _is_large(self, structure: Structure) -> bool:
+        return structure.parameters(self.line.u.shape[1], self.line.y.shape[1]) > _LARGE

@@ -1,124 +1,137 @@
-"""The first stage's choices: it is run at every time scale, and the samples judge the results."""
+"""Where the fit of a structure can start: at a relative already fitted, or at a proposal."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from math import ceil
-from typing import NamedTuple
+from dataclasses import astuple, replace
 
 import numpy as np
 
-from .._checks import Array
-from .._predictor import System
-from .._timeline import Timeline
-from .coordinates import from_kalman_gain, truncate
-from .diagnosis import diverges
-from .fit import Fit
-from .likelihood import settle
-from .subspace import Signals, View
-from .units import centre
+from .._simulation.predictor import System
+from .._simulation.stability import clamp, from_kalman_gain, predictor_is_stable, stabilising
+from .._simulation.timeline import Timeline
+from .coordinates import truncate
+from .fit import Fit, SharedOffset, admissible, measure, settle
+from .likelihood import minimise
+from .modes import with_strongest_mode
+from .noise import choose_filter, choose_loudness
+from .proposals import Proposals
+from .quadratic import EDGE
+from .structure import Structure
+from .units import Units
 
-_SEGMENTS = 24  # enough for a start, so that its cost does not grow with the record
-_OF_EACH_KIND = 3
-_GLANCE = 10_000  # rows on which a long record's proposals are first compared
-
-
-class Proposal(NamedTuple):
-    """A model from the first stage, and the choices that led to it."""
-
-    matrices: tuple[Array, ...]  # A, B, C, D, K
-    singular_values: Array
-    view: View
-    past: int
-    future: int
+_LITTLE = 0.5  # share of the variance left by a proposal that has missed the main modes
 
 
-Result = tuple[Fit, Proposal]
-
-
-@dataclass
 class Starts:
-    """The first stage on one timeline. A choice that is None is left to the data."""
+    """Makes starts on one timeline. `fits` is the search's own record of its best fits so far."""
 
-    line: Timeline
-    tick: Callable[[], object]
-    n_max: int | None = None
-    beta: float | None = None
-    past: int | None = None
-    future: int | None = None
-    views: dict[int, list[View]] = field(default_factory=dict)  # by depth
+    def __init__(self, proposals: Proposals, units: Units, fits: Mapping[Structure, Fit]) -> None:
+        self.proposals, self.units, self.fits = proposals, units, fits
+        self.line: Timeline = proposals.line
 
-    def __post_init__(self) -> None:
-        self.signals = Signals(self.line)
+    def of(self, structure: Structure) -> Iterator[Fit]:
+        """Yield starts, the most promising first, making each only on demand."""
+        for source in self._sources(structure):
+            with suppress(np.linalg.LinAlgError):
+                if source and (start := self._adapted(source, structure)):
+                    yield start
 
-    def of_order(self, order: int, direct: bool) -> Iterator[Result]:
-        """Yield starts for the refinement, the most promising first, making each only on demand."""
-        proposals = self._proposals(order, order, direct)
-        yield from self._rank(proposals, False, direct)
-        yield from self._rank(proposals, True, direct)
+    def _sources(self, structure: Structure) -> Iterator[Fit | None]:
+        """Yield fits of the right order, whatever else they assume."""
+        n = structure.order
+        yield self._relative(structure, n)
+        if larger := self._relative(structure, n + 1):
+            yield self._shrunk(larger, 1)
+        plain = replace(structure, colour=False, loudness=False, one_offset=False)
+        proposed = self.proposals.ranked(plain)
+        # The first stage misses sharp modes near the Nyquist frequency, and then explains little.
+        blind = proposed and proposed[0].cost > np.log(_LITTLE) * self.line.seen.sum()
+        if blind and structure.simulator and not self.fits:
+            yield self._mode_by_mode(proposed[0])
+        yield from proposed[:1]
+        for size in (2, 1):
+            yield self._grown(self._relative(structure, n - size), size)
+        yield from proposed[1:2]
+        # The best fit so far may have wasted its weakest states, and missed a mode.
+        for size in (2, 1, 2):
+            if n > size and structure in self.fits:
+                yield self._grown(self._refined(self._shrunk(self.fits[structure], size)), size)
+        yield from proposed[2:]
         # Strong noise dynamics can crowd a weak mode out, unless there are states to spare.
-        yield from self._rank(self._proposals(order, order + 2, direct), False, direct)
+        yield from self.proposals.ranked(plain, spare=2)
 
-    def best(self, order: int, direct: bool, gain: bool) -> Result | None:
-        """Return the first stage's own answer, made again from every segment of the record."""
-        ranked = self._rank(self._proposals(order, order, direct), gain, direct)[:1]
-        for _, (_, _, seen, past, _) in ranked[:]:
-            if view := self.signals.view(seen.beta, seen.depth, seen.n_max, None):
-                ranked += self._rank(self._propose(view, order, order, past, direct), gain, direct)
-        return min(ranked, key=lambda result: result[0].cost, default=None)
+    def _relative(self, structure: Structure, order: int) -> Fit | None:
+        """Return the fit of this order whose structure differs least, and the best of those."""
 
-    def _proposals(self, order: int, size: int, direct: bool) -> list[Proposal]:
-        """Identify `size` states at each time scale, with a short past and with a long one."""
-        shortest = max(ceil(size / self.line.y.shape[1]), self.future or 0)
-        depth = self.past or max(shortest + 2, 6 * ceil((size + 4) / 6))
-        if depth not in self.views:
-            betas = [self.beta] if self.beta else self.signals.scales()
-            views = (self.signals.view(beta, depth, self.n_max, _SEGMENTS) for beta in betas)
-            self.views[depth] = [view for view in views if view]
-        found = []
-        for view in self.views[depth]:
-            longest = int(view.beta * view.length / 4)  # the shifts must die out within a segment
-            pasts = {min(depth, max(past, shortest + 1)) for past in (size + 1, longest)}
-            for past in [self.past] if self.past else sorted(pasts):
-                found += self._propose(view, order, size, past, direct)
-        return found
+        def distance(fit: Fit) -> tuple[int, float]:
+            return sum(np.not_equal(astuple(fit.structure), astuple(structure))), fit.cost
 
-    def _propose(
-        self, view: View, order: int, size: int, past: int, direct: bool
-    ) -> list[Proposal]:
-        """Return the `order` strongest of `size` states, or nothing if the algebra breaks down."""
-        future = self.future or past
-        with suppress(ValueError):
-            if size <= future * self.line.y.shape[1]:
-                matrices, s = view.model(size, past, future, direct)
-                strongest = truncate(System(*matrices), 1 / self.line.durations.max(), order)
-                return [Proposal(strongest, s, view, past, future)]
-        return []
+        relatives = (fit for fit in self.fits.values() if fit.structure.order == order)
+        return min(relatives, key=distance, default=None)
 
-    def _rank(self, proposals: list[Proposal], gain: bool, direct: bool) -> list[Result]:
-        """Try the proposals on the samples, as simulators or with their `gain`; keep the best."""
-        if len(self.line.t) > 2 * _GLANCE:
-            # An excerpt weeds out most proposals of a long record, unless the input was idle in it.
-            # It cannot show slow dynamics, so the best slow proposal goes through as well.
-            part = self.line.excerpt(_GLANCE)
-            if part.seen.sum(axis=0).min() > 100 and centre(part)[0].u.std(axis=0).min() > 0.3:
-                ranked = [proposal for _, proposal in self._try(proposals, part, gain, direct)]
-                slow = [p for p in ranked[1:] if p.view.beta * part.durations.max() < 30]
-                proposals = ranked[:1] + (slow or ranked[1:])[:1]
-        return self._try(proposals, self.line, gain, direct)[:_OF_EACH_KIND]
+    def _grown(self, fit: Fit | None, size: int) -> Fit | None:
+        """Add `size` states, placed where the errors suggest."""
+        if fit is None:
+            return None
+        e = fit.colour.whiten(self.line, fit.errors(self.line))
+        return replace(fit, system=with_strongest_mode(fit.system, self.line, e, size))
 
-    def _try(
-        self, proposals: list[Proposal], line: Timeline, gain: bool, direct: bool
-    ) -> list[Result]:
-        results = []
-        for proposal in proposals:
-            self.tick()
-            A, B, C, D, K = proposal.matrices
-            with suppress(ValueError):
-                L = np.zeros_like(K)
-                if gain or diverges(A, self.line):
-                    L = from_kalman_gain(A, C, K * gain, 1.0)
-                fit = settle(System(A, B, C, D * direct, L), line)
-                if np.isfinite(fit.cost):
-                    results.append((replace(fit, direct=direct), proposal))
-        return sorted(results, key=lambda result: result[0].cost)
+    def _mode_by_mode(self, like: Fit) -> Fit | None:
+        """Build a fit of the same structure from nothing, the strongest mode first."""
+        A, B, C, D, L = like.system
+        nothing = System(A[:0, :0], B[:0], C[:, :0], 0 * D, L[:0])
+        first = 2 - len(A) % 2
+        system = with_strongest_mode(nothing, self.line, np.nan_to_num(self.line.y), first)
+        fit: Fit | None = replace(like, system=system)
+        for _ in range((len(A) - first) // 2):
+            fit = self._grown(self._refined(fit), 2)
+        return fit
+
+    def _shrunk(self, fit: Fit, size: int) -> Fit:
+        """Drop the `size` weakest states."""
+        order = len(fit.system.A) - size
+        return replace(fit, system=truncate(fit.system, self.line.slowest, order))
+
+    def _refined(self, fit: Fit | None) -> Fit | None:
+        """Fit a stepping stone: a system with another order than its structure says."""
+        with suppress(np.linalg.LinAlgError):
+            if fit and (
+                start := self._adapted(fit, replace(fit.structure, order=len(fit.system.A)))
+            ):
+                return minimise(start, self.line, self.proposals.tick)
+        return None
+
+    def _adapted(self, fit: Fit, structure: Structure) -> Fit | None:
+        """Return a fit of the right order made to obey a structure, if it can be."""
+        line, (A, B, C, D, L) = self.line, fit.system
+        if structure.stable:
+            A = clamp(A, -EDGE * line.slowest)
+        L = L * structure.gain
+        if structure.gain and not (L.any() and predictor_is_stable(A, C, L)):
+            # A predictor on the very edge of stability would have no room for a first step.
+            L = from_kalman_gain(A, C, stabilising(A, C, 0 * L, -line.slowest))
+        system = System(A, B, C, D * structure.feedthrough, L)
+        if not admissible(system, line):
+            return None
+        start, e = measure(settle(structure, system, fit.origin, line), line)
+        if not np.isfinite(start.cost):
+            return None
+        if structure.colour:
+            known = fit.structure.colour and fit.structure.gain == structure.gain
+            colour = fit.colour if known else choose_filter(line, e, start.constants.shape[1])
+            start = replace(start, colour=colour)
+        if structure.loudness:
+            start = replace(start, loudness=choose_loudness(line, start.whiten(line, e)))
+        return self._with_one_offset(start) if structure.one_offset else start
+
+    def _with_one_offset(self, fit: Fit) -> Fit:
+        """Start from the states that each piece's drift implies, and from their mean level."""
+        units, (A, _, C, _, _) = self.units, fit.system
+        u_mean, y_mean = (
+            (m - m.mean(axis=0)) / s for m, s in ((units.u_mean, units.u), (units.y_mean, units.y))
+        )
+        shared = SharedOffset(u_mean, y_mean, np.zeros((len(u_mean), len(A))), np.zeros(len(C)))
+        drift, level = np.hsplit(fit.constants - shared.constants(fit.system), [len(A)])
+        states = np.linalg.lstsq(A, drift.T)[0].T
+        shared = shared._replace(states=states, level=(level - states @ C.T).mean(axis=0))
+        return replace(fit, constants=shared.constants(fit.system), shared=shared)

@@ -11,14 +11,16 @@ It departs from the paper in three ways, derived in notebook 9.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from .. import _pbsid, hermite, laguerre
 from .._checks import Array
-from .._timeline import Timeline, long_intervals
-from .coordinates import over_a_step
+from .._simulation.predictor import System
+from .._simulation.stability import over_a_step
+from .._simulation.timeline import Timeline, long_intervals
 
 _FILL = 0.8  # share of the effective support that a segment fills
 _LENGTH = 80.0  # a segment lasts this many times 1/β, where the record allows
@@ -39,12 +41,12 @@ class View:
     lead: float  # how far the inputs were moved ahead
 
     def model(
-        self, order: int, past: int, future: int, direct: bool
+        self, order: int, past: int, future: int, feedthrough: bool
     ) -> tuple[laguerre.Matrices, Array]:
         """Run PBSID with the shift in the part of a delay; return A, B, C, D, K and the SVD."""
         U, Y = self.rows[:, : self.n_u], self.rows[:, self.n_u :]
         Z, older = (np.concatenate(self.rows[past + k : k : -1]) for k in (0, 1))
-        first = None if direct else _without_feedthrough(U[0], Y[0], Z, past)
+        first = None if feedthrough else _without_feedthrough(U[0], Y[0], Z, past)
         steps = _pbsid.estimate_states(U[0], Y[0], Z, order, past, future, first)
         X = _pbsid.regress(steps.X, Z)[0] @ older
         Ao, Bo, Ko = _pbsid.regress(steps.X, X, U[1], Y[1] - steps.C @ X - steps.D @ U[1])
@@ -64,6 +66,16 @@ def _without_feedthrough(U: Array, Y: Array, Z: Array, past: int) -> list[Array]
     sum_u, sum_y = (M.reshape(len(M), past, -1)[:, :, : len(U)].sum(1) for M in (for_u, for_y))
     present = sum_y @ np.linalg.inv(sum_u - np.eye(len(U)))
     return [for_y - present @ for_u, present]
+
+
+class Proposal(NamedTuple):
+    """A model from the first stage, and the choices that led to it."""
+
+    system: System  # with the continuous-time K in the place of L
+    singular_values: Array
+    view: View
+    past: int
+    future: int
 
 
 class Signals:

@@ -1,12 +1,12 @@
 """The change to units in which time steps and channels are all of size 1, and back."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._checks import Array
-from .._predictor import System
-from .._timeline import Timeline
+from .._simulation.predictor import System
+from .._simulation.timeline import Timeline, centre
 from ..record import Record
 
 
@@ -44,16 +44,6 @@ class Units:
         x, du = np.split(np.linalg.lstsq(np.c_[A * reach, B], -drift - B @ u)[0], [len(A)])
         u, y = u + du, C @ (reach * x) + D @ (u + du) + level
         return self.u_mean[piece] + self.u * u, self.y_mean[piece] + self.y * y
-
-
-def centre(line: Timeline) -> tuple[Timeline, Array, Array]:
-    """Subtract each piece's means, which its constants absorb; return them too."""
-    first = line.starts[:-1]
-    u_mean = np.add.reduceat(line.u, first) / np.diff(line.starts)[:, None]
-    counts = np.add.reduceat(line.seen, first, dtype=int)
-    y_mean = np.add.reduceat(np.nan_to_num(line.y), first) / counts.clip(1)
-    centred = replace(line, u=line.u - u_mean[line.piece], y=line.y - y_mean[line.piece])
-    return centred, u_mean, y_mean
 
 
 def normalise(line: Timeline, record: Record) -> tuple[Timeline, Units]:

@@ -2,28 +2,26 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from .. import _checks, _pbsid
-from .._checks import Array
-from .._estimation import diagnosis, likelihood
-from .._estimation.coordinates import to_kalman_gain
-from .._estimation.fit import Fit, errors
+from .._estimation import diagnosis, report
+from .._estimation.proposals import Proposals
 from .._estimation.search import Search
-from .._estimation.starts import Proposal, Starts
-from .._estimation.units import Units, normalise
-from .._predictor import System
+from .._estimation.structure import Knowledge
+from .._estimation.units import normalise
+from .._simulation.timeline import Timeline, lay_out
 from .._threads import one_thread
-from .._timeline import Timeline, lay_out
 from ..model import Model
 from ..record import Record, require_record
 
 _MAX_ORDER = 30
 _HIGHEST_AUTOMATIC_ORDER = 12
+# D alone then has 2,048 entries, and the fit solves for them all at once, many times over.
+_MAX_INPUTS, _MAX_OUTPUTS = 32, 64
 _QUIET_SECONDS = 3.0  # a fit shows its progress only once it has run this long
 
 
@@ -32,6 +30,9 @@ def identify(
     order: int | None = None,
     *,
     delay: float = 0.0,
+    stable: bool | None = None,
+    feedback: bool | None = None,
+    feedthrough: bool | None = None,
     refine: bool = True,
     n_max: int | None = None,
     beta: float | None = None,
@@ -41,18 +42,27 @@ def identify(
 ) -> Model:
     """Identify a continuous-time model with error bars, without tuning.
 
-    A Hermite-domain PBSID that is sound for finite records proposes models, and a
-    maximum-likelihood fit on the samples refines the best. Start states, offsets, missing
-    outputs, gaps, uneven instants, feedback and unstable plants need no option.
+    A Hermite-domain PBSID that is sound for finite records proposes models, a maximum-likelihood
+    fit on the samples refines them, and one rule picks the best model of the response to the
+    input. Start states, offsets, missing outputs, gaps, uneven instants, feedback and unstable
+    plants need no option.
 
     Parameters
     ----------
     record : Record or sequence of Record
-        One experiment, or several on the same plant.
+        One experiment, or several on the same plant, with at most 32 inputs and 64 outputs.
     order : int, optional
-        Number of states, at most 30. By default Schwarz's criterion picks one from 1 to 12.
+        Number of states, at most 30. By default one is chosen from 1 to 12.
     delay : float
         A known delay of the inputs, in the record's time unit.
+    stable : bool, optional
+        True keeps every pole in the left half-plane, and False says that the plant is unstable.
+        By default an unstable model needs clear evidence, and comes with a warning.
+    feedback : bool, optional
+        Whether the input answers the output, as under a controller. If so, models are compared by
+        their predictions alone. By default the record is tested for it.
+    feedthrough : bool, optional
+        True estimates D, and False sets it to zero. By default the data decide.
     refine : bool
         False returns the first stage's model, which has no error bars.
     n_max, beta, past, future : optional
@@ -64,17 +74,19 @@ def identify(
     Returns
     -------
     Model
-        Its `settings` holds the choices, the noise model, and whether feedback was found.
+        Its `settings` holds what was chosen, and its `candidates` every model that was tried.
 
     Raises
     ------
     ValueError
-        If an input or output is constant, inputs duplicate one another, or samples are too few.
+        If an input or output is constant, inputs duplicate one another, samples are too few or
+        channels too many.
 
     Warns
     -----
     UserWarning
-        If the data do not determine a model of this order, or the fit did not converge.
+        If the model is unstable or only an approximation, if the data do not determine it, or if
+        it does not carry over from one half of the record to the other.
 
     Examples
     --------
@@ -88,8 +100,11 @@ def identify(
     if order is not None:
         order = _checks.integer("order", order, 1, _MAX_ORDER)
     _check_overrides(order, records[0].y.shape[1], n_max, beta, past, future)
+    said = {"stable": stable, "feedback": feedback, "feedthrough": feedthrough}
+    said = {name: _checks.yes_no_or_none(name, value) for name, value in said.items()}
     line = lay_out(records, delay)
     highest = _highest_order(line, records[0], order)
+    known = Knowledge(range(order or 1, (order or highest) + 1), delay, **said)
     line, units = normalise(line, records[0])
 
     # tqdm's own TQDM_DISABLE applies unless `disable` is passed.
@@ -97,38 +112,25 @@ def identify(
     bar = tqdm(desc="identify", unit=" passes", miniters=1, mininterval=1, leave=False, **shown)
     # A wild trial model may overflow; it gets an infinite cost.
     with bar, one_thread(), np.errstate(all="ignore"):
-        starts = Starts(line, bar.update, n_max, beta and beta * units.time, past, future)
-        search = Search(starts, units)
-        result = search.run(order, highest) if refine or not order else None
-        if not refine and (chosen := result[0].order if result else order):
-            result = search.first_stage(chosen)
-        if result is None:
+        proposals = Proposals(line, bar.update, n_max, beta and beta * units.time, past, future)
+        ranked = Search(proposals, units, known).run()
+        context = report.Context(records[0], units, delay)
+        model = None
+        if ranked and refine:
+            model = report.refined(ranked, context)
+        elif ranked:
+            model = report.first_stage(ranked[0].candidate, proposals, context)
+        if model is None:
             raise ValueError(
                 "No model explains these samples: the stretches between gaps are too short for "
-                "the order, or the overrides do not suit the record. Lower the order, drop the "
-                "overrides, or record for longer."
+                "the order, the outputs are never measured over the same stretch of time, or the "
+                "overrides do not suit the record. Lower the order, drop the overrides, or record "
+                "for longer."
             )
-        fit, proposal = result
-        for problem in _problems(search, fit, records[0], refine, order is None):
-            warnings.warn(problem, stacklevel=2)
-        model = _to_model(fit, proposal, line, units, delay, refine)
-
-    view = proposal.view
-    settings: dict[str, Any] = {
-        "order": len(model.A),
-        "n_max": view.n_max,
-        "beta": view.beta / units.time,
-        "past": proposal.past,
-        "future": proposal.future,
-        "segments": view.segments,
-        "pieces": len(line.durations),
-        "refined": bool(refine),
-    }
-    if refine:
-        kinds = ["Kalman gain"] * fit.gain + ["coloured"] * bool(fit.colour.terms)
-        noise = " and ".join(kinds) or ("not modelled" if search.too_simple else "white")
-        settings |= {"noise": noise, "feedback": search.feedback, "converged": fit.converged}
-    return model._describe(records[0], "identify", settings, proposal.singular_values)
+        problems = diagnosis.problems(ranked[0].candidate, proposals, records[0], order is None)
+    for problem in problems:
+        warnings.warn(problem, stacklevel=2)
+    return model
 
 
 def _check_records(record: Any) -> list[Record]:
@@ -137,6 +139,13 @@ def _check_records(record: Any) -> list[Record]:
     ]
     if not records:
         raise ValueError("The list of records is empty: give at least one.")
+    n_u, n_y = records[0].u.shape[1], records[0].y.shape[1]
+    if n_u > _MAX_INPUTS or n_y > _MAX_OUTPUTS:
+        raise ValueError(
+            f"Too many channels: the record has {n_u} inputs and {n_y} outputs, and the limit is "
+            f"{_MAX_INPUTS} inputs and {_MAX_OUTPUTS} outputs. Keep the inputs that matter, and "
+            "identify the outputs in groups. If these are samples, transpose the arrays."
+        )
     for number, other in enumerate(records):
         for mine, theirs in (
             (records[0].input_names, other.input_names),
@@ -182,63 +191,3 @@ def _highest_order(line: Timeline, record: Record, order: int | None) -> int:
             "delay and the missing values."
         )
     return min(_HIGHEST_AUTOMATIC_ORDER, int(counts.sum() // 2 - fixed) // for_each_state)
-
-
-def _problems(search: Search, fit: Fit, record: Record, refined: bool, chosen: bool) -> list[str]:
-    """Say why the model should not be trusted, if there is a reason."""
-    line, (n_y, n) = search.line, fit.system.C.shape
-    if fit.spread is None:
-        quadratic = likelihood.linearise(fit, line, errors(fit, line))
-        fit = replace(quadratic.fit, spread=quadratic.spread())
-    problems = []
-    views = [view for group in search.starts.views.values() for view in group]
-    for channel, name in enumerate(record.input_names):
-        richness = diagnosis.input_richness(views, channel)
-        if richness < min(n + 1 + n / n_y, 5, views[0].depth + 2):
-            problems.append(
-                f"Too little excitation for order {n}: input {name!r} holds only about "
-                f"{(richness + 1) // 2} sinusoid(s), so the model holds only at those frequencies. "
-                "Use a richer input, such as a sweep or a random staircase."
-            )
-    if not problems and diagnosis.weakest_state(fit, line) > diagnosis.UNDETERMINED:
-        problems.append(
-            f"The data do not determine a model of order {n}: there is too little excitation for "
-            "it, or the plant has fewer states. Lower the order, or use a richer or longer input."
-        )
-    if refined and (search.too_simple or diagnosis.misses_dynamics(fit, line)):
-        problems.append(
-            f"Order {n} leaves part of the response to the input unexplained, so the model is an "
-            "approximation and its error bars are too narrow. Raise the order or leave it out, and "
-            "check the delay."
-        )
-    if not problems and not diagnosis.responds(fit, line):
-        problems.append(
-            "The data do not determine any response to the input: the model describes only noise. "
-            "Check the channels and the delay, or excite the plant more strongly."
-        )
-    if refined and not fit.converged:
-        problems.append(
-            "The fit did not converge, so the model and its error bars are unreliable. Try a lower "
-            "order, and check the delay and the hold."
-        )
-    if chosen and n == _HIGHEST_AUTOMATIC_ORDER:
-        problems.append(
-            f"The search for the order stopped at its limit of {n}. A delay or a nonlinearity "
-            "often causes that: pass the delay, or the order that you want."
-        )
-    return problems
-
-
-def _to_model(
-    fit: Fit, proposal: Proposal, line: Timeline, units: Units, delay: float, refined: bool
-) -> Model:
-    """Return the fit in the user's units."""
-    system = fit.system
-    K: Array = to_kalman_gain(system, 1.0) if refined else proposal.matrices[-1]
-    model = Model(*units.restore(system._replace(L=K)), delay=delay)
-    model.u_offset, model.y_offset = units.operating_point(system, fit.constants, line)
-    if refined and fit.spread is not None:
-        wider = fit.colour.widening((fit.parameters + fit.free_constants) / line.seen.sum())
-        model._spread = units.restore(System(*(wider * dM for dM in fit.spread)))
-        model._colour, model._interval = fit.colour, units.time
-    return model

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from ..display.style import STYLE
+from .._drawing.style import STYLE
 from . import _pages, figures
-from ._claims.page import ledger
+from ._ledger import ledger
 from .experiments import STORED, SWEEPS, Study
 
 __all__ = ["reproduce"]

@@ -12,6 +12,7 @@ from hdpbsid.study import plants
 from hdpbsid.study.bounds import pole_bound
 
 STEP = 0.02
+DWELLS = (2, 10, 50)
 
 
 @dataclass
@@ -19,6 +20,7 @@ class Problem:
     plant: Model
     data: Record | list[Record]
     sigma: np.ndarray | None = None  # of white output noise
+    x0: np.ndarray | None = None
 
     def errors(self, poles):
         """Each true pole's error, slowest pole first."""
@@ -35,6 +37,49 @@ class Problem:
 
     def bound(self, start=True):
         return pole_bound(self.plant, self.data, self.sigma, start=start)[self.by_speed]
+
+
+@dataclass
+class Pieces(Problem):
+    """Stretches of equal length on the grid of `STEP`, each of which starts in motion."""
+
+    pieces: list[Problem] | None = None
+
+    def bound(self):
+        """The bound with each piece's start state, and one offset for each output, unknown.
+
+        The derivatives are finite differences of a plain simulation, apart from the package.
+        """
+        shapes = [getattr(self.plant, name).shape for name in "ABCD"]
+        theta = np.concatenate([getattr(self.plant, name).ravel() for name in "ABCD"])
+        (n, _), _, (n_y, _), _ = shapes
+        u, y = (np.array([getattr(p.data, name) for p in self.pieces]) for name in "uy")
+        x0, sigma = (np.array([getattr(p, name) for p in self.pieces]) for name in ("x0", "sigma"))
+
+        def outputs(theta, x0, u):
+            parts = np.split(theta, np.cumsum([np.prod(shape) for shape in shapes])[:-1])
+            F, G, C, D, _ = signal.cont2discrete(tuple(map(np.reshape, parts, shapes)), STEP)
+            poles, V = np.linalg.eig(F)
+            drive = np.concatenate([x0[:, None], u[:, :-1] @ G.T], axis=1) @ np.linalg.inv(V).T
+            modes = [signal.lfilter([1], [1, -p], drive[..., k]) for k, p in enumerate(poles)]
+            return (np.stack(modes, axis=-1) @ (C @ V).T).real + u @ D.T
+
+        def weighted(columns):
+            scaled = np.stack(columns, axis=-1) * (~np.isnan(y) / sigma[:, None])[..., None]
+            return scaled.reshape(len(y), -1, len(columns))
+
+        nudges = 1e-6 * np.eye(len(theta))
+        J = [(outputs(theta + d, x0, u) - outputs(theta - d, x0, u)) / 2e-6 for d in nudges]
+        J = weighted(J + [np.broadcast_to(level, y.shape) for level in np.eye(n_y)])
+        starts = np.linalg.qr(weighted([outputs(theta, 0 * x0 + x, 0 * u) for x in np.eye(n)]))[0]
+        J = (J - starts @ (starts.mT @ J)).reshape(y.size, -1)
+        # A change of basis moves no output, so the n² weakest directions are dropped.
+        norms = np.linalg.norm(J, axis=0)
+        _, s, Vt = np.linalg.svd(J / norms, full_matrices=False)
+        dA = (Vt / norms / s[:, None])[: -n * n, : n * n].reshape(-1, n, n)
+        poles, V = np.linalg.eig(self.plant.A)
+        std = np.linalg.norm(np.diagonal(np.linalg.solve(V, dA @ V), axis1=1, axis2=2), axis=0)
+        return std[plants.match_poles(poles, self.plant.poles)][self.by_speed]
 
 
 def with_poles(rng, poles, n_u=1, n_y=1):
@@ -71,7 +116,7 @@ def random_plant(rng, order, n_u=None, n_y=None):
             return plant
 
 
-def staircase(rng, samples, n_u, dwells=(2, 10, 50)):
+def staircase(rng, samples, n_u, dwells=DWELLS):
     """A sum of random staircases, one for each dwell in samples."""
     return sum(
         np.repeat(rng.standard_normal((samples // k + 1, n_u)), k, 0)[:samples] for k in dwells
@@ -85,13 +130,14 @@ def experiment(rng, plant, snr, t, *, t_y=None, u=None, colour=None, moving=Fals
     """
     u = staircase(rng, len(t), plant.B.shape[1]) if u is None else u
     blank = Record(t, u, np.zeros(len(t if t_y is None else t_y)), t_y=t_y, hold="zero")
-    y = plant.simulate(blank, x0=moving * rng.standard_normal(len(plant.A)))
+    x0 = moving * rng.standard_normal(len(plant.A))
+    y = plant.simulate(blank, x0=x0)
     sigma = y.std(axis=0) * 10 ** (-snr / 20)
     noise = rng.standard_normal((len(y) + 500, y.shape[1]))
     if colour:
         noise = signal.lfilter(*colour, noise, axis=0)
         noise /= np.linalg.norm(signal.lfilter(*colour, np.eye(1, 2000)[0]))
-    return Problem(plant, Record(t, u, y + sigma * noise[500:], t_y=t_y, hold="zero"), sigma)
+    return Problem(plant, Record(t, u, y + sigma * noise[500:], t_y=t_y, hold="zero"), sigma, x0)
 
 
 def even(samples, step=STEP):
@@ -151,6 +197,46 @@ def coloured_noise(rng):
     return experiment(rng, random_plant(rng, 3), 20, even(3000), colour=filters[rng.integers(3)])
 
 
+def one_state_short(rng):
+    """A record of a plant of order 3 or 4, whose `plant` is the best model with one state fewer."""
+    plant = random_plant(rng, rng.integers(3, 5), 1, 1)
+    return Problem(best_reduction(plant), experiment(rng, plant, 20, even(3000)).data)
+
+
+def best_reduction(plant):
+    """The model with one state fewer that errs least in simulating a `staircase` of any length.
+
+    The error is an integral over the input's spectrum. It is minimised apart from the package,
+    from each way of dropping a pole, with the residues and D solved for.
+    """
+    angle = np.geomspace(1e-3, np.pi, 300)
+    spectrum = sum(np.sin(k * angle / 2) ** 2 / (k * np.sin(angle / 2) ** 2) for k in DWELLS)
+    weight, z = np.sqrt(spectrum * np.gradient(angle)), np.exp(1j * angle)
+
+    def sampled(A, B):
+        """The response of each state to a held input."""
+        F, G = signal.cont2discrete((A, B, B.T, 0), STEP)[:2]
+        return np.linalg.solve(z[:, None, None] * np.eye(len(A)) - F, G)[..., 0]
+
+    def stacked(f):
+        return np.concatenate([(weight * f.T).real.T, (weight * f.T).imag.T])
+
+    target = stacked(sampled(plant.A, plant.B) @ plant.C[0] + plant.D.item())
+
+    def solved(log_denominator):
+        A, B = signal.tf2ss([1], [1, *np.exp(log_denominator)])[:2]
+        columns = stacked(np.c_[sampled(A, B), np.ones(len(z))])
+        CD = np.linalg.lstsq(columns, target)[0]
+        return columns @ CD - target, Model(A, B, CD[None, :-1], CD[None, -1:])
+
+    starts = []
+    for k, pole in enumerate(plant.poles):
+        rest = np.delete(plant.poles, k)
+        starts.append(np.poly(np.where(rest == pole.conjugate(), -abs(pole), rest)).real[1:])
+    found = [least_squares(lambda a: solved(a)[0], np.log(a), bounds=(-15, 15)) for a in starts]
+    return solved(min(found, key=lambda result: result.cost).x)[1]
+
+
 def _altered(problem, change):
     record = problem.data
     t, u, y = change(record.t.copy(), record.u.copy(), record.y.copy())
@@ -182,25 +268,28 @@ def microseconds(rng):
 
 
 def missing_and_gap(rng):
-    def spoil(t, u, y):
-        y[rng.random(y.shape) < 0.1] = np.nan
-        kept = np.r_[:2000, 3000:5000]
-        return t[kept], u[kept], y[kept]
-
-    return _altered(_quiet(rng, 5000), spoil)
+    whole = _quiet(rng, 5000)
+    plant, sigma, x0, t, u = whole.plant, whole.sigma, whole.x0, whole.data.t, whole.data.u
+    y = np.where(rng.random(whole.data.y.shape) < 0.1, np.nan, whole.data.y)
+    states = Model(plant.A, plant.B, np.eye(3), np.zeros((3, 2))).simulate(whole.data, x0=x0)
+    kept = np.r_[:2000, 3000:5000]
+    pieces = [
+        Problem(plant, Record(t[k], u[k], y[k]), sigma, states[k[0]]) for k in np.split(kept, 2)
+    ]
+    return Pieces(plant, Record(t[kept], u[kept], y[kept], hold="zero"), pieces=pieces)
 
 
 def undamped(rng):
     slow = rng.uniform(1, 4)
     plant = with_poles(rng, [1j * slow, 1j * slow * rng.uniform(1.5, 4)], 2, 2)
-    return experiment(rng, plant, 40, even(4000), moving=True)
+    problem = experiment(rng, plant, 40, even(4000), moving=True)
+    return Pieces(plant, problem.data, pieces=[problem])
 
 
 def bursts(rng):
     plant = random_plant(rng, 3, 2, 2)
-    return Problem(
-        plant, [experiment(rng, plant, 40, even(100), moving=True).data for _ in range(60)]
-    )
+    pieces = [experiment(rng, plant, 40, even(100), moving=True) for _ in range(60)]
+    return Pieces(plant, [piece.data for piece in pieces], pieces=pieces)
 
 
 @dataclass

@@ -12,16 +12,17 @@ from hdpbsid.study import montecarlo, plants
 from . import cases
 from .rivals import RIVALS, joined, settings
 
-SEED = 2605
-_PILOT, _SHORTLIST = 3, 3
+SEED = 15318  # of the published rows. Tune on other seeds.
+METHODS = ("identify", "first stage", *RIVALS)
+_SHORTLIST = 3
 
 
 @dataclass
 class Size:
     trials: int  # for identify
-    rival_trials: int  # for the others, which run the first of the same records
+    shared_trials: int  # the first of those, on which every method is compared
     jobs: int
-    pilot: int = _PILOT
+    pilot: int  # records on which the other methods' settings are ranked
 
 
 def ratios(problem, model):
@@ -48,6 +49,18 @@ def covered(problem, model):
     ]
 
 
+def banded(problem, model):
+    """The share of the Bode bands, gain and phase from 0.3 to 30 rad/s, that hold the plant."""
+    omega = np.geomspace(0.3, 30, 12)
+    G = model.frequency_response(omega)
+    miss, spread = (
+        np.log(problem.plant.frequency_response(omega) / G),
+        model._response_spread(omega),
+    )
+    parts = (np.real, np.imag)
+    return [np.mean([abs(f(miss)) <= 1.96 * np.linalg.norm(f(spread / G), axis=0) for f in parts])]
+
+
 def worst_rms(values):
     return np.sqrt(np.mean(values**2, axis=0)).max()
 
@@ -58,7 +71,7 @@ class Row:
     measure: Callable  # of one trial, shape (k,); lower is better wherever rivals take part
     summary: Callable  # of all trials, shape (trials, k)
     order_given: bool = True
-    rivals: bool = True
+    methods: tuple[str, ...] = METHODS
     # With a new plant in each trial, a rival keeps whichever setting came closest to the truth.
     one_setting: bool = False
     strictly_proper: bool = False  # rivals that can be told so are told that D = 0
@@ -87,7 +100,7 @@ class Row:
         return found
 
     def run(self, name, size):
-        """Return the summary, and the numbers of trials, failures and warnings."""
+        """Return the summaries of all trials and of the shared ones, with failures and warnings."""
         choices = [{}]
         if name in RIVALS:
             samples = len(joined(self.case(np.random.default_rng(0)).data).t)
@@ -96,7 +109,9 @@ class Row:
             scores = montecarlo.run(pilot, size.pilot, seed=SEED + 1, jobs=size.jobs).values
             ranking = np.log(scores.max(axis=2) + 1e-16).mean(axis=0).argsort(kind="stable")
             choices = [choices[k] for k in ranking[:_SHORTLIST]]
-        trials = size.trials if name == "identify" else size.rival_trials
+        # A percentage near 95 needs more trials than a ratio does.
+        ours = size.trials * (2 if self.summary in (_percent, _percent_right) else 1)
+        trials = ours if name == "identify" else size.shared_trials
         done = montecarlo.run(
             partial(self.attempts, name, choices), trials, seed=SEED, jobs=size.jobs
         )
@@ -108,7 +123,7 @@ class Row:
             values = values[np.arange(trials), values.max(axis=2).argmin(axis=1)]
         return {
             "value": float(self.summary(values)),
-            "rms": float(worst_rms(values)),
+            "shared": float(self.summary(values[: size.shared_trials])),
             "trials": trials,
             "failed": int(np.isinf(values).any(axis=1).sum()),
             "warned": len(done.warnings),
@@ -123,26 +138,31 @@ def _percent_right(values):
     return 100 * np.mean(values == 0)
 
 
+# On the paper's own plants, `make paper` compares hd_pbsid with ct_pbsid.
+_ON_PAPER = tuple(name for name in METHODS if "pbsid" not in name)
 ROWS = {
-    f"{name}_{snr}": Row(partial(cases.paper, name, snr), ratios, worst_rms, one_setting=True)
+    f"{name}_{snr}": Row(
+        partial(cases.paper, name, snr), ratios, worst_rms, methods=_ON_PAPER, one_setting=True
+    )
     for name in cases.PAPER
     for snr in (50, 20, 10, 6)
 }
-for _case in (cases.exponential_intervals, cases.sparse_output, cases.stiff, cases.lightly_damped):
-    ROWS[_case.__name__] = Row(_case, ratios, worst_rms)
 for _case in (
-    cases.noise_free,
-    cases.control,
-    cases.offsets,
-    cases.scaled_channels,
-    cases.microseconds,
-    cases.missing_and_gap,
+    cases.exponential_intervals,
+    cases.sparse_output,
+    cases.stiff,
+    cases.lightly_damped,
     cases.undamped,
+    cases.missing_and_gap,
     cases.bursts,
 ):
-    ROWS[_case.__name__] = Row(_case, relative, np.max)
+    ROWS[_case.__name__] = Row(_case, ratios, worst_rms)
+for _case in (cases.control, cases.offsets, cases.scaled_channels, cases.microseconds):
+    ROWS[_case.__name__] = Row(_case, relative, worst_rms)
+ROWS["noise_free"] = Row(cases.noise_free, relative, np.max)
 for _case in (cases.white_noise, cases.coloured_noise):
-    ROWS[_case.__name__] = Row(_case, covered, _percent, rivals=False)
+    ROWS[_case.__name__] = Row(_case, covered, _percent, methods=("identify",))
+ROWS["one_state_short"] = Row(cases.one_state_short, banded, _percent, methods=("identify",))
 ROWS["any_order"] = Row(
     cases.any_order, wrong_order, _percent_right, order_given=False, one_setting=True
 )
@@ -160,11 +180,11 @@ def _reference(samples, rng):
 
 def feedback_reference(size):
     """The worst pole's RMS error for a prediction-error fit started at the truth."""
-    runs = {n: partial(_reference, n) for n in LOOP_SAMPLES}
-    return {
-        str(n): float(worst_rms(montecarlo.run(run, size.trials, seed=SEED, jobs=size.jobs).values))
-        for n, run in runs.items()
-    }
+    found = {}
+    for n in LOOP_SAMPLES:
+        e = montecarlo.run(partial(_reference, n), size.trials, seed=SEED, jobs=size.jobs).values
+        found[str(n)] = {"value": worst_rms(e), "shared": worst_rms(e[: size.shared_trials])}
+    return found
 
 
 def _three_methods(snr, rng):

@@ -3,11 +3,11 @@
 from collections import Counter
 from pathlib import Path
 
-from .. import _comparison, _table_1, tables
-from .._statistics import bracket, show
-from ..experiments import SNRS, Study
-from . import claims, findings, probes
-from .rules import CONDITIONAL, HOLDS, NOT_REPRODUCED, UNDECIDED
+from . import _comparison, _table_1, tables
+from ._claims import claims, findings, probes
+from ._claims.rules import CONDITIONAL, HOLDS, NOT_REPRODUCED, UNDECIDED
+from ._statistics import bracket, show
+from .experiments import SNRS, Study
 
 PARTS = {
     "Abstract and sections 1 and 2: the aim, and the Laguerre method": ("Abstract", "1", "2"),

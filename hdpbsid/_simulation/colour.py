@@ -12,11 +12,9 @@ import numpy as np
 import scipy  # loads scipy.signal, which is slow to import, only when it is first used
 
 from .._checks import Array
-from .._timeline import Timeline
+from .timeline import Timeline
 
-_MAX_LAGS = 12
-_POLES = (0.8, 0.95, 0.99, 0.998)  # of the running means
-_SAMPLES = 50_000  # enough to choose a filter, which the joint fit then refines
+POLES = (0.8, 0.95, 0.99, 0.998)  # of the running means
 
 
 class Colour(NamedTuple):
@@ -44,26 +42,11 @@ class Colour(NamedTuple):
         """Return one filter's numerator and denominator in the delay operator."""
         weights = self.weights[channel]
         top, bottom = np.r_[1, -weights[self.means :]], np.ones(1)
-        for weight, pole in zip(weights[: self.means], _POLES, strict=False):
+        for weight, pole in zip(weights[: self.means], POLES, strict=False):
             top = np.convolve(top, [1, -pole])
             top[1 : len(bottom) + 1] -= weight * (1 - pole) * bottom
             bottom = np.convolve(bottom, [1, -pole])
         return top, bottom
-
-    def widening(self, share: float) -> float:
-        """Return how much wider the error bars must be because the filter was fitted too.
-
-        The plant's parameters, a `share` of the samples, soak up noise where it is strongest, so
-        the filter understates it there. Strong colour leaves few independent samples, which makes
-        that share count for more. The correction is capped, as other frequencies need none.
-        """
-        omega = np.linspace(0, np.pi, 1024)
-        responses = (
-            scipy.signal.freqz(*self.polynomials(i), omega)[1] for i in range(len(self.weights))
-        )
-        powers = [1 / (np.abs(response) ** 2 + 1e-12) for response in responses]
-        peak = np.mean([power.max() / power.mean() for power in powers])
-        return float(1 - min(share * (peak - 1), 0.2)) ** -0.5
 
     def counted(self, line: Timeline) -> Array:
         """Mark the measured values that have enough of a past to be whitened, shape (N, n_y)."""
@@ -90,7 +73,7 @@ class Colour(NamedTuple):
         series = [e[rows, channel] for rows in _runs(line, channel)] or [np.zeros(1)]
         own, position = np.concatenate(series), np.cumsum(line.seen[:, channel]) - 1
         means = np.empty((self.means, len(own)))
-        for mean, pole in zip(means, _POLES, strict=False):
+        for mean, pole in zip(means, POLES, strict=False):
             mean[:] = np.concatenate(
                 [scipy.signal.lfilter([0, 1 - pole], [1, -pole], s) for s in series]
             )
@@ -105,36 +88,3 @@ def _runs(line: Timeline, channel: int) -> Iterator[Array]:
     for first, end in pairwise(line.starts):
         if len(rows := first + np.flatnonzero(line.seen[first:end, channel])):
             yield rows
-
-
-def choose(line: Timeline, e: Array, price: float, entry: float) -> Colour:
-    """Return the filters that gain most after paying `price` for each weight, and `entry` once."""
-    n_y, counts = e.shape[1], line.seen.sum(axis=0)
-    typical = counts.min() / len(line.durations)  # a filter's memory must be short beside a piece
-    lags = min(_MAX_LAGS, int(typical / 15))
-    means = sum(int(typical * (1 - pole) > 15) for pole in _POLES)
-    widest = Colour(np.zeros((n_y, means + lags)), means)
-    line = line.excerpt(_SAMPLES)
-    e, counted = e[line.rows], widest.counted(line)
-    share = counted.sum() / counts.sum()
-    grams = []
-    for i in range(n_y):
-        rows = np.vstack([widest.past(line, e, i)(slice(None)), e[:, i]])[:, counted[:, i]]
-        gram = rows @ rows.T
-        grams.append(gram + (1e-12 * gram[-1, -1] + 1e-100) * np.eye(len(gram)))
-
-    best, highest = Colour.none(n_y), entry * share
-    for k in range(means + 1):
-        # One Cholesky factor gives the leftover for every number of lags.
-        kept = np.r_[:k, means : means + lags, -1]
-        factors = np.linalg.cholesky(np.array(grams)[:, kept[:, None], kept])
-        leftover = np.cumsum(factors[:, -1, ::-1] ** 2, axis=1)[:, ::-1]
-        gains = counted.sum(axis=0) @ np.log(leftover[:, :1] / leftover)
-        # A mean pays double: fitting the plant drains the slowest errors, which it would mistake
-        # for an absence of noise.
-        gains -= price * n_y * (np.arange(len(kept)) + k)
-        terms = k + int(np.argmax(gains[k:]))
-        if terms and gains[terms] > highest:
-            weights = np.linalg.solve(factors[:, :terms, :terms].mT, factors[:, -1, :terms, None])
-            best, highest = Colour(weights[:, :, 0], k), gains[terms]
-    return best

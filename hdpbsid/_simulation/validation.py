@@ -2,69 +2,81 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import chdtrc
 
-from ._checks import Array
-from ._estimation import likelihood
-from ._estimation.colour import Colour
-from ._estimation.coordinates import from_kalman_gain
-from ._estimation.diagnosis import diverges, input_dependence
-from ._estimation.units import centre
-from ._predictor import System, run
-from ._timeline import lay_out
-from .record import Record
-
-if TYPE_CHECKING:
-    from .model import Model
+from .._checks import Array
+from ..record import Record
+from .colour import Colour
+from .predictor import System, best_constants, run
+from .stability import diverges, from_kalman_gain
+from .timeline import centre, lay_out
 
 _LEVEL = 0.01
+_SAME_RATE = 0.2  # a filter fitted sample by sample serves intervals within this share of its own
 
 
-def respond(model: "Model", record: Record, prediction: bool | None) -> tuple[Array, Array]:
+class Dynamics(NamedTuple):
+    """All that running a model takes, in the user's units."""
+
+    system: System  # with the continuous-time K in the place of L
+    delay: float
+    colour: Colour
+    interval: float  # between the samples to which the colour was fitted
+
+
+class Response(NamedTuple):
+    """A model's run over a record, with a row for each output instant."""
+
+    outputs: Array  # (N_y, n_y)
+    errors: Array  # (N_y, n_y) NaN where the output is missing or the input unknown
+    inputs: Array  # (N_y, n_u) delayed, and less their mean
+
+
+def respond(model: Dynamics, record: Record, prediction: bool | None) -> Response:
     """Simulate or predict with the start state and offsets fitted by least squares.
 
-    Return the outputs at ``record.t_y`` and their errors, which are NaN where the output is missing
-    or the input unknown. With `prediction` None, predict only if a simulation would diverge.
+    With `prediction` None, predict only if a simulation would diverge.
     """
-    model._require_channels(record)
+    A, B, C, D, K = model.system
     line, _, y_mean = centre(lay_out([record], model.delay))
-    if line.seen.sum(axis=0).min() <= len(model.A) + 1:
+    if line.seen.sum(axis=0).min() <= len(A) + 1:
         raise ValueError(
             "Too few samples: fitting the start state needs more measured values of each output "
             "than the model has states. Use a longer record."
         )
-    if not prediction and diverges(model.A, line):
+    if not prediction and diverges(A, line):
         message = "The model is unstable, so its simulation of this record diverges. "
         if prediction is not None:
             raise ValueError(message + "Use predict, or fit with prediction=True.")
-        warnings.warn(message + "One-step prediction is used (prediction=True).", stacklevel=3)
+        warnings.warn(message + "One-step prediction is used (prediction=True).", stacklevel=4)
         prediction = True
 
     # Work in units where the step and the channels have size 1, as the estimator does.
-    h = line.interval
+    h, inputs = line.interval, line.u[line.rows]
     u, y = (np.where(s > 0, s, 1) for s in (line.u.std(axis=0), np.nanstd(line.y, axis=0)))
     line = line.in_units(h, u, y)
-    A, B, C, D = model.A * h, model.B * u * h, model.C / y[:, None], model.D * u / y[:, None]
-    L, colour = np.zeros_like(model.K), Colour.none(len(C))
+    A, B, C, D = A * h, B * u * h, C / y[:, None], D * u / y[:, None]
+    L, colour = np.zeros_like(K), Colour.none(len(C))
     if prediction:
         try:
-            if model.K.any() or diverges(A, line):
-                L = from_kalman_gain(A, C, model.K * y * h, 1.0)
+            if K.any() or diverges(A, line):
+                L = from_kalman_gain(A, C, K * y * h)
         except np.linalg.LinAlgError:
             raise ValueError(
                 "No stable predictor exists: the outputs do not see an unstable mode of the model."
             ) from None
-        if abs(h / model._interval - 1) < 0.2:  # the colour was fitted sample by sample
-            colour = model._colour
+        if abs(h / model.interval - 1) < _SAME_RATE:
+            colour = model.colour
     system = System(A, B, C, D, L)
     with np.errstate(all="ignore"):
-        outputs = run(system, line, likelihood.settle(system, line).constants)
+        outputs = run(system, line, best_constants(system, line))
         errors = colour.whiten(line, np.where(line.seen, line.y - outputs, 0))
     outputs = np.where(line.seen, line.y - errors, outputs) * y + y_mean[line.piece]
-    return outputs[line.rows], np.where(line.seen, errors * y, np.nan)[line.rows]
+    return Response(outputs[line.rows], np.where(line.seen, errors * y, np.nan)[line.rows], inputs)
 
 
 def percent(record: Record, errors: Array) -> Array:
@@ -116,9 +128,11 @@ class ResidualTest:
 
     def plot(self, axes: Any = None) -> Any:
         """Plot the correlations, on `axes` of shape (n_y, 1 + n_u); return the figure."""
-        from .display.plots import plot_residuals
+        from .._drawing.plots import plot_residuals
 
-        return plot_residuals(self, axes)
+        correlations = np.dstack([self.autocorrelation, self.cross_correlation])
+        names = self.input_names, self.output_names
+        return plot_residuals(self.lags, correlations, self.band, *names, axes)
 
     def __repr__(self) -> str:
         lines = [f"Residual test {'passed' if self.passed else 'failed'} at the 1% level"]
@@ -136,11 +150,30 @@ class ResidualTest:
         return "\n".join(lines)
 
 
-def residual_test(model: "Model", record: Record, lags: int) -> ResidualTest:
-    """Test the one-step prediction errors of `model` on `record` over `lags` lags."""
-    errors = respond(model, record, prediction=True)[1]
-    line = lay_out([record], model.delay)
-    inputs = centre(line)[0].u[line.rows]
+def input_dependence(e: Array, u: Array, lags: int) -> tuple[Array, Array]:
+    """Regress errors `e`, shape (N, n_y) with NaN where missing, on the past of each input.
+
+    Return the correlations, shape (lags, n_y, n_u), and the p-values, shape (n_y, n_u), that the
+    regressions would have if the errors were white and unrelated to the inputs.
+    """
+    cross, p = np.empty((lags, e.shape[1], u.shape[1])), np.empty((e.shape[1], u.shape[1]))
+    for i, j in np.ndindex(p.shape):
+        rows = np.flatnonzero(np.isfinite(e[:, i]))
+        past = sliding_window_view(np.r_[np.zeros(lags), u[:-1, j]], lags)[:, ::-1]
+        products, gram = np.zeros(lags), np.zeros((lags, lags))
+        for block in np.array_split(rows, 1 + len(rows) // 10_000):
+            products += e[block, i] @ past[block]
+            gram += past[block].T @ past[block]
+        products /= np.linalg.norm(e[rows, i]) + 1e-300
+        cross[:, i, j] = products / np.sqrt(gram.diagonal().clip(1e-300))
+        solution, _, rank, _ = np.linalg.lstsq(gram, products, rcond=1e-10)
+        p[i, j] = chdtrc(max(rank, 1), len(rows) * abs(products @ solution))
+    return cross, p
+
+
+def residual_test(response: Response, record: Record, lags: int) -> ResidualTest:
+    """Test the errors of a one-step prediction of `record` over `lags` lags."""
+    _, errors, inputs = response
     counts = np.isfinite(errors).sum(axis=0)
     lags = max(1, min(lags, counts.min() // 5))
     shifts = np.arange(1, lags + 1)

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ._checks import Array
-from .record import Record
+from .._checks import Array
+from ..record import Record
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,11 @@ class Timeline:
         return self.t[self.starts[1:] - 1]
 
     @cached_property
+    def slowest(self) -> float:
+        """The slowest rate that the timeline can show: one over its longest piece."""
+        return 1 / float(self.durations.max())
+
+    @cached_property
     def interval(self) -> float:
         """The mean time between output samples."""
         measured = self.seen.any(axis=1)
@@ -67,6 +72,10 @@ class Timeline:
         if size < len(rows):
             firsts = np.linspace(0, len(rows) - size // 4, 4).astype(int)
             rows = np.unique(firsts[:, None] + rows[: size // 4])
+        return self.part(rows)
+
+    def part(self, rows: Array) -> "Timeline":
+        """Return these rows alone. A new piece starts wherever they skip."""
         t = self.t[rows]
         begins = (t == 0) | (np.diff(rows, prepend=-2) > 1)
         t = t - t[begins][np.cumsum(begins) - 1]
@@ -77,6 +86,16 @@ class Timeline:
         """Return the timeline with time and each channel divided by these."""
         slope = self.slope * time / u[: self.slope.shape[1]]
         return replace(self, t=self.t / time, u=self.u / u, slope=slope, y=self.y / y)
+
+
+def centre(line: Timeline) -> tuple[Timeline, Array, Array]:
+    """Subtract each piece's means, which its constants absorb; return them too."""
+    first = line.starts[:-1]
+    u_mean = np.add.reduceat(line.u, first) / np.diff(line.starts)[:, None]
+    counts = np.add.reduceat(line.seen, first, dtype=int)
+    y_mean = np.add.reduceat(np.nan_to_num(line.y), first) / counts.clip(1)
+    centred = replace(line, u=line.u - u_mean[line.piece], y=line.y - y_mean[line.piece])
+    return centred, u_mean, y_mean
 
 
 def lay_out(records: Sequence[Record], delay: float, *, before: Array | None = None) -> Timeline:

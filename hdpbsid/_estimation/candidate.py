@@ -1,0 +1,219 @@
+"""A fit, and the evidence on it that the judge, the search and the diagnosis all draw on."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .._simulation.colour import Colour
+from .._simulation.predictor import System
+from .._simulation.stability import DIVERGENCE, diverges, growth
+from .._simulation.timeline import Timeline
+from . import evidence, sandwich
+from .fit import FLOOR, Fit, decorrelation, simulator
+from .likelihood import linearise
+from .noise import choose_filter, is_uneven
+from .quadratic import EDGE, Quadratic
+from .structure import Knowledge
+
+_UNDETERMINED = 0.5  # a state whose relative error is past this could as well be absent
+_DIES_OUT = 3  # time constants, after which 5% of a mode is left
+_SWINGS = 5  # cycles within the record, past which a mode no longer looks like a drift
+_CREDIBLE = 0.005  # p-value: here the burden of proof is on the model, so the test is strict
+_PRESSED = 1e-3  # a pole that decays by less than this over the record rests on the limit
+
+
+class Simulation(NamedTuple):
+    """A candidate's plant without its noise model, and with each piece's offsets free."""
+
+    fit: Fit
+    uncertainty: sandwich.Uncertainty  # had the plant been fitted to these errors
+    saved: float  # parameters' worth by which the noise model makes the plant surer than that
+
+
+class Candidate:
+    """A fit and what its errors show. The dearer tests are run only on demand.
+
+    Attributes
+    ----------
+    exact : bool
+        Whether the errors are mere rounding, on which no statistical test means anything.
+    colour : Colour
+        The filter that whitens the errors: fitted with the plant, or else after it.
+    white : bool
+        Whether the errors need no such filter.
+    undisturbed : bool
+        Whether they need no gain either, so that the only noise is the sensors' own.
+    minima : list of Fit
+        Where other starts of the same structure ended.
+    uneven : bool
+        Whether they are larger in some pieces than the fit allows for.
+    """
+
+    def __init__(
+        self, fit: Fit, line: Timeline, known: Knowledge, loop: evidence.LoopTest, outgrown: bool
+    ) -> None:
+        self._outgrown = outgrown  # a model with more states is known to respond better
+        self.line, self.known, self.loop, self.structure = line, known, loop, fit.structure
+        self.minima: list[Fit] = []
+        self._e = e = fit.errors(line)
+        model = linearise(fit, line, e)
+        self.fit = fit = model.fit
+        self.error = float(np.sqrt((e**2).sum() / line.seen.sum()))
+        self.exact = self.error < 10 * FLOOR
+        self.colour: Colour = fit.colour
+        if not self.exact and not fit.colour.terms:
+            self.colour = choose_filter(line, e, fit.constants.shape[1])
+        self.white = not self.colour.terms
+        self.undisturbed = self.white and not fit.structure.gain
+
+        self.uneven = not self.exact and is_uneven(line, fit.whiten(line, e))
+        self.uncertainty = sandwich.uncertainty(model, coloured=not self.white, uneven=self.uneven)
+        root = self.uncertainty.root[model.plant]
+        # The sandwich takes the errors to be unrelated to the input. Missed dynamics are not, and
+        # that can double the variance, though no more.
+        doubled = not self.white and self.approximate
+        self.spread: System = model.combine(root.T * np.sqrt(1 + doubled))
+        self.as_simulator = Simulation(fit, self.uncertainty, 0.0)
+        if not fit.structure.simulator or fit.shared:
+            self.as_simulator = self._without_noise_model(model.directions, root)
+
+    def _without_noise_model(self, free: System, root: Array) -> Simulation:
+        """Simulate the plant; `root` says how uncertain it is along the `free` directions."""
+        plain, e = simulator(self.fit.system, self.fit.origin, self.line)
+        if not np.isfinite(plain.cost):
+            return Simulation(plain, self.uncertainty, 0.0)
+        moves_plant = ~free.L.any(axis=(1, 2))
+        model = Quadratic(plain, self.line, e, System(*(dM[moves_plant] for dM in free)))
+        coloured = not self.exact and bool(
+            choose_filter(self.line, e, plain.constants.shape[1]).terms
+        )
+        uneven = not self.exact and is_uneven(self.line, e)
+        uncertainty = sandwich.uncertainty(model, coloured=coloured, uneven=uneven)
+        scaled = root[moves_plant] * model.norms[:, None]
+        parameters = float((scaled * (model.curvature @ scaled)).sum())
+        return Simulation(plain, uncertainty, max(uncertainty.parameters - abs(parameters), 0))
+
+    def rival(self) -> Fit | None:
+        """Return the most different of the other minima that another record might well prefer.
+
+        An approximation can give up one part of the response or another, at much the same cost.
+        """
+        if not self.minima or not self.approximate:
+            return None
+        ours = self.fit.whiten(self.line, self._e)
+        others = ((fit, fit.whiten(self.line, fit.errors(self.line))) for fit in self.minima)
+        close = [(np.sum((w - ours) ** 2), fit) for fit, w in others if evidence.as_good(w, ours)]
+        return max(close, key=lambda pair: pair[0])[1] if close else None
+
+    @cached_property
+    def unstable(self) -> bool:
+        """Whether a pole lies to the right of the axis by more than rounding error."""
+        return growth(self.fit.system.A, self.line) > EDGE
+
+    @cached_property
+    def held_back(self) -> bool:
+        """Whether a pole is pressed against its limit: the axis, or for a simulator, divergence."""
+        grows = growth(self.fit.system.A, self.line)
+        if self.structure.stable:
+            return grows > -_PRESSED
+        return not self.structure.gain and grows > np.log(DIVERGENCE) / 2
+
+    @cached_property
+    def lasting_modes(self) -> int:
+        """The number of poles that neither die out nor swing often within the record."""
+        poles = np.linalg.eigvals(self.fit.system.A) / self.line.slowest
+        return int(np.sum((poles.real > -_DIES_OUT) & (abs(poles.imag) < 2 * np.pi * _SWINGS)))
+
+    @cached_property
+    def weakest_state(self) -> float:
+        """The relative standard error of its least certain state."""
+        return evidence.weakest_state(self.fit, self.spread, self.line)
+
+    @property
+    def determined(self) -> bool:
+        """Whether every state can be told from nothing."""
+        return self.weakest_state <= _UNDETERMINED
+
+    @cached_property
+    def correlated(self) -> bool:
+        """Whether a simulator's outputs err together, enough to pay for modelling that."""
+        seen, n_y = self.line.seen, self.line.y.shape[1]
+        if n_y == 1 or self.exact or not self.structure.simulator or self.fit.mixing is None:
+            return False
+        ratios = decorrelation(self._e, seen).diagonal() / self.fit.mixing.diagonal()
+        price = n_y * (n_y - 1) / 2 * np.log(seen.sum())
+        return bool(2 * seen.sum(axis=0) @ np.log(ratios) > price)
+
+    @property
+    def _innovations(self) -> Array:
+        whitened = self.colour.whiten(self.line, self._e)
+        return np.where(self.colour.counted(self.line), whitened, np.nan)
+
+    @cached_property
+    def _independence(self) -> float:
+        return 1.0 if self.exact else evidence.independence(self._innovations, self.line)
+
+    @property
+    def approximate(self) -> bool:
+        """Whether its errors are not all noise: they follow the input, or more states do better."""
+        return self._outgrown or self._independence < evidence.FALSE_ALARM
+
+    @cached_property
+    def misses_feedthrough(self) -> bool:
+        """Whether its errors move with the present input in a way that no controller explains.
+
+        A controller opposes the plant, so what it passes off as a feedthrough has the opposite
+        sign to the plant's gain. For an unstable plant that sign says nothing.
+        """
+        if self.exact or self.unstable or not self.loop.possible:
+            return False
+        if (echo := self.loop.echo(np.nan_to_num(self._innovations))) is None:
+            return False
+        A, B, C, _, _ = self.fit.system
+        gain = C @ np.linalg.solve(self.line.slowest * np.eye(len(A)) - A, B)
+        return bool((echo * gain).sum() > 0)
+
+    @cached_property
+    def sees_loop(self) -> bool:
+        """Whether the input answers the output: by the user's word, or by this one's errors."""
+        if self.known.feedback is not None:
+            return self.known.feedback
+        if self.exact or not self.loop.possible:
+            return diverges(self.fit.system.A, self.line)
+        if not self.structure.feedthrough and self.may_hide_loop and not self.misses_feedthrough:
+            return True
+        return self.loop.answers(np.nan_to_num(self._innovations))
+
+    @property
+    def may_hide_loop(self) -> bool:
+        """Whether a controller that answers at once could be passing for a feedthrough.
+
+        Under coloured noise, such a controller may leave no other trace.
+        """
+        return self.known.feedback is None and not self.undisturbed and self.loop.same_instant > 0
+
+    @property
+    def explains_loop(self) -> bool:
+        """Whether it can claim to be the plant in a loop, and not just one more approximation.
+
+        It can if its errors are all noise, or if it could not have been recorded in open loop.
+        """
+        if self.known.feedback or not self.sees_loop:
+            return self.sees_loop
+        return self.credible or diverges(self.fit.system.A, self.line)
+
+    @property
+    def explains_drift(self) -> bool:
+        """Whether its errors are all noise, and its noise model has made the plant surer.
+
+        A filter that only blinds the tests, by blotting out the input's band, makes it vaguer.
+        """
+        return self.as_simulator.saved > 0 and self.credible
+
+    @property
+    def credible(self) -> bool:
+        """Whether its errors pass, with room to spare, for nothing but noise."""
+        missed = not self.structure.feedthrough and self.misses_feedthrough
+        return self._independence > _CREDIBLE and not missed and not self._outgrown

@@ -1,0 +1,168 @@
+"""Statistical tests on a fit and on its record. They report, and decide nothing."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy  # loads scipy.signal, which is slow to import, only when it is first used
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import eig, orth, qr
+from scipy.special import chdtrc, chdtri
+
+from .._checks import Array
+from .._simulation.predictor import System
+from .._simulation.timeline import Timeline
+from .fit import Fit
+
+FALSE_ALARM = 1e-5  # a search runs these tests dozens of times, and should still seldom be misled
+_LOOP_LAGS = 12  # more than the order of any usual controller
+_FEWEST_LAGS = 3  # with fewer, an input's own smoothness would pass for an answer to the output
+_LOOP_ROWS = 15_000  # enough to show a loop
+_ROWS_PER_WEIGHT = 5  # with fewer, a regression's statistic is far from its χ² law
+_FORMULA = 1e-4  # an input whose past predicts it to this share of its spread answers nothing
+_HELD = 0.25  # an input that stays put for this share of its steps does not answer every sample
+_INPUT_LAGS = 20  # as in Model.residual_test
+_INPUT_ROWS = 50_000  # dynamics that this many rows do not show are too weak to matter
+_BLOCKS, _CHANCE = 10, 2.26  # long enough to be independent; Student's 95% point for that many
+_SPACING = 1.5  # between the memories of running means: close enough to imitate a slow resonance
+
+
+class LoopTest:
+    """Regressions of the input on its own past and on more, to see if it answers the output."""
+
+    def __init__(self, line: Timeline, delayed: bool) -> None:
+        self.delayed = delayed  # then the input was set before the output beside it was measured
+        self.measured = line.seen.any(axis=1)
+        self.u, self.y = line.u[self.measured], np.nan_to_num(line.y[self.measured])
+        count, channels = len(self.u), self.u.shape[1] + self.y.shape[1]
+        self.lags = lags = min(_LOOP_LAGS, count // (2 * _ROWS_PER_WEIGHT * channels))
+        piece, whole = line.piece[self.measured], line.seen[self.measured].all(axis=1)
+        complete = sliding_window_view(whole, lags + 1).all(axis=1)
+        self.rows = lags + np.flatnonzero((piece[lags:] == piece[: count - lags]) & complete)
+        enough = len(self.rows) >= _ROWS_PER_WEIGHT * lags * channels
+        self.possible = lags >= _FEWEST_LAGS and enough
+        if len(self.rows) > _LOOP_ROWS:  # a regular stride could miss every step of a staircase
+            self.rows = np.random.default_rng(0).choice(self.rows, _LOOP_ROWS, replace=False)
+
+    def answers(self, w: Array) -> bool:
+        """Whether past outputs, and past errors `w` too, help to predict an input.
+
+        Noise that has reached the output can reach the input only through feedback. Outputs alone
+        may help by recalling old inputs, and a poor model's errors by following a sweep.
+        """
+        return self._outputs_help and self._helps(w[self.measured])
+
+    @cached_property
+    def _outputs_help(self) -> bool:
+        return self._helps(self.y)
+
+    def _helps(self, f: Array) -> bool:
+        """Granger's test, in White's form, which allows for noise that is louder at some times."""
+        past = self._unexplained(self._past(f))
+        for surprise in self._unexplained(self.u[self.rows]).T:
+            if surprise.std() > _FORMULA:
+                scores = past * surprise[:, None]
+                total = scores.sum(axis=0)
+                statistic = total @ np.linalg.lstsq(scores.T @ scores, total)[0]
+                if statistic > chdtri(len(total), FALSE_ALARM / self.u.shape[1]):
+                    return True
+        return False
+
+    def echo(self, w: Array) -> Array | None:
+        """Return the feedthrough, shape (n_y, n_u), that errors `w` seem to have, if they do."""
+        surprise, e = self._unexplained(self.u[self.rows]), w[self.measured][self.rows]
+        weights = np.linalg.lstsq(surprise, e)[0]
+        shares = ((surprise @ weights) ** 2).sum(axis=0) / (e**2).sum(axis=0)
+        return weights.T if len(e) * shares.sum() > chdtri(weights.size, FALSE_ALARM) else None
+
+    @cached_property
+    def same_instant(self) -> float:
+        """How much the present output lowers Schwarz's criterion for predicting the input.
+
+        The length of the past is chosen too, so the figure is highest for a simple controller.
+        It is zero unless chance is ruled out.
+        """
+        held = np.mean(np.diff(self.u, axis=0) == 0, axis=0).min() > _HELD
+        if not self.possible or held or self.delayed:
+            return 0.0
+        past, now = self._past(np.hstack([self.u, self.y])), self.y[self.rows]
+        blind = min(self._criterion(now[:, :0], f) for f in (past, self._past(self.u)))
+        gain = blind - self._criterion(now, past)
+        real = gain > chdtri(now.shape[1] * self.u.shape[1], FALSE_ALARM)
+        return gain * len(self.u) / len(self.rows) if real else 0.0
+
+    def _past(self, f: Array) -> Array:
+        return np.hstack([f[self.rows - k] for k in range(1, self.lags + 1)])
+
+    @cached_property
+    def _own_past(self) -> Array:
+        return orth(np.c_[np.ones(len(self.rows)), self._past(self.u)])
+
+    def _unexplained(self, f: Array) -> Array:
+        return f - self._own_past @ (self._own_past.T @ f)
+
+    def _criterion(self, now: Array, past: Array) -> float:
+        """Return the least criterion of the input's regression on `now` and any length of past."""
+        count, n_u = len(self.rows), self.u.shape[1]
+        R = qr(np.hstack([np.ones((count, 1)), now, past, self.u[self.rows]]), mode="raw")[1]
+        floor = count * _FORMULA**2 * np.eye(n_u)
+        sizes = 1 + now.shape[1] + past.shape[1] // self.lags * np.arange(self.lags + 1)
+        costs = [np.linalg.slogdet(R[k:, -n_u:].T @ R[k:, -n_u:] + floor)[1] for k in sizes]
+        return float(np.min(count * np.array(costs) + np.log(count) * n_u * sizes))
+
+
+def independence(w: Array, line: Timeline) -> float:
+    """Return the p-value that whitened errors `w`, NaN where unknown, owe nothing to past inputs.
+
+    The past is the last few samples, and running means that reach back to a tenth of a piece.
+    """
+    part = line.excerpt(_INPUT_ROWS)
+    measured = part.seen.any(axis=1)
+    w, inputs = w[part.rows[measured]], part.u[measured]
+    lags = min(_INPUT_LAGS, len(w) // (2 * _ROWS_PER_WEIGHT))
+    reach = len(w) / len(line.durations) / 10
+    memories = np.exp(np.arange(np.log(lags + 1), np.log(reach), np.log(_SPACING)))
+    patterns, kinds = np.unique(np.isfinite(w), axis=1, return_inverse=True)
+    p = 1.0
+    for u in inputs.T:
+        recent = sliding_window_view(np.r_[np.zeros(lags), u[:-1]], lags)
+        means = (scipy.signal.lfilter([0, 1 / m], [1, 1 / m - 1], u) for m in memories)
+        past = np.column_stack([recent, *means])
+        for kind, known in enumerate(patterns.T):
+            X, e = past[known], w[known][:, kinds.ravel() == kind]
+            solution, _, rank, _ = np.linalg.lstsq(X.T @ X, X.T @ e, rcond=1e-12)
+            statistics = len(e) * (X.T @ e * solution).sum(axis=0) / (e**2).sum(axis=0)
+            p = min(p, float(chdtrc(max(rank, 1), np.nan_to_num(statistics).max())))
+    return p * inputs.shape[1] * w.shape[1]  # Bonferroni's allowance for the many pairs
+
+
+def as_good(theirs: Array, ours: Array) -> bool:
+    """Whether chance explains by how much errors `theirs` exceed `ours` (Diebold and Mariano)."""
+    excess = ((theirs**2 - ours**2) / (ours**2).mean(axis=0)).sum(axis=1)
+    sums = np.array([block.sum() for block in np.array_split(excess, _BLOCKS)])
+    return bool(sums.mean() < _CHANCE * sums.std(ddof=1) / np.sqrt(_BLOCKS))
+
+
+def weakest_state(fit: Fit, spread: System, line: Timeline) -> float:
+    """Return the largest relative standard error among the Hankel singular values.
+
+    Near 1, a state cannot be told from nothing. Unlike the errors of poles and residues, this
+    stays small at a repeated pole.
+    """
+    assert fit.mixing is not None
+    A, C, dA, dC = fit.system.A, fit.system.C, spread.A, spread.C
+    noise = np.linalg.inv(fit.mixing)
+    B, dB = (np.concatenate([s.B, s.L @ noise], axis=-1) for s in (fit.system, spread))
+    I = np.eye(len(A))
+    A = A - (line.slowest + 2 * max(np.linalg.eigvals(A).real.max(), 0)) * I
+
+    def gramian(A: Array, B: Array, dA: Array, dB: Array) -> tuple[Array, Array]:
+        solve = -np.linalg.inv(np.kron(A, I) + np.kron(I, A))
+        P = (solve @ (B @ B.T).ravel()).reshape(A.shape)
+        half = dA @ P + dB @ B.T
+        return P, ((half + half.mT).reshape(len(dA), -1) @ solve.T).reshape(dA.shape)
+
+    (P, dP), (Q, dQ) = gramian(A, B, dA, dB), gramian(A.T, C.T, dA.mT, dC.mT)
+    squares, left, right = eig(P @ Q, left=True)
+    changes = (left.conj() * ((dP @ Q + P @ dQ) @ right)).sum(axis=1)
+    relative = np.linalg.norm(changes, axis=0) / np.abs(2 * squares * (left.conj() * right).sum(0))
+    return float(np.nan_to_num(relative, nan=np.inf).max())

@@ -1,0 +1,124 @@
+"""The one rule that compares candidates.
+
+Each candidate gets two scores, both Schwarz's criterion: the cost of some errors, plus a price for
+each parameter. Lower is better.
+
+- The *response* score uses the errors of simulation, where a noise model cannot help.
+- The *prediction* score uses the errors of predicting one sample ahead.
+
+**Of the candidates whose response is within the price of two parameters of the best, the best
+predictor wins.** A simulation can cheat, though: in a feedback loop by imitating the controller,
+and under a strong drift by spending its states on that. So a candidate that explains the loop or
+the drift, and leaves nothing but noise, need not match the best response.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from . import sandwich
+from .candidate import Candidate
+from .fit import Fit
+
+_AKAIKE = 2.0  # the least price: with it, a score is the cost to expect on new samples
+_CLOSE = 2  # parameters' worth: about what chance puts between two sound fits of one plant
+_HALVING = np.log(2)  # the fall in cost, for each value, when errors lose half their variance
+_DOUBT = 5  # parameters' worth: more than a spare state gains from white noise, wherever it sits
+
+
+class Scored(NamedTuple):
+    """A candidate and its scores."""
+
+    candidate: Candidate
+    response: float
+    prediction: float
+    unit: float  # the price of one typical parameter in the response score
+
+
+def score(candidate: Candidate, among_orders: bool) -> Scored:
+    """Return a candidate's scores; `among_orders` if it is to be compared with other orders."""
+    fit, count = candidate.fit, int(candidate.line.seen.sum())
+    price, unit = _price(candidate.uncertainty, fit, count)
+    prediction = fit.cost + price + unit * fit.correlations
+    if fit.loudness is not None:
+        prediction += _AKAIKE * fit.loudness.size
+    # In a loop, input and output may agree at one instant because the controller answers at once.
+    # A feedthrough would take the credit for that, so a model without one is given it too.
+    if not fit.structure.feedthrough and candidate.sees_loop and not candidate.misses_feedthrough:
+        prediction -= candidate.loop.same_instant
+
+    plain, uncertainty, saved = candidate.as_simulator
+    price, unit = _price(uncertainty, plain, count)
+    response = plain.cost + price
+    # A noise model makes the plant surer, so less of its fit to these samples is flattery. But if
+    # it has soaked up missed dynamics it biases the plant, and gets no benefit of the doubt.
+    if not fit.structure.simulator:
+        response += _CLOSE * unit if candidate.approximate else -_AKAIKE * saved
+
+    strong, slight = _surcharges(candidate, among_orders, count)
+    prediction += strong if fit.structure.simulator else slight  # a noise model allows for drift
+    return Scored(candidate, float(response + strong), float(prediction), unit)
+
+
+def _surcharges(candidate: Candidate, among_orders: bool, count: int) -> tuple[float, float]:
+    """Return what a candidate pays for states that may only mimic a drift, or for instability.
+
+    The first figure is for errors that may hold a drift: each doubtful state must halve their
+    variance, and instability their very size. The second is for errors that hold none.
+    """
+    structure, doubtful = candidate.structure, 0
+    if among_orders:
+        in_loop = candidate.unstable and candidate.explains_loop  # its growth is no drift
+        weak = structure.order > 1 and not candidate.determined
+        doubtful = (0 if in_loop else candidate.lasting_modes) + weak
+    surprise = candidate.unstable and candidate.known.stable is None
+    slight = (_DOUBT * doubtful + surprise) * np.log(count)
+    if candidate.undisturbed and (candidate.determined or not surprise):
+        return slight, slight
+    return (doubtful + 2 * surprise) * _HALVING * count, slight
+
+
+def _price(uncertainty: sandwich.Uncertainty, fit: Fit, count: int) -> tuple[float, float]:
+    """Return Schwarz's price for a fit to `count` values, and that of one typical parameter.
+
+    Coloured errors count as fewer samples, and each parameter soaks up more of them. A piece's
+    constants do not get surer as the pieces grow many, so their price falls to Akaike's.
+    """
+    _, parameters, constants = uncertainty
+    redundancy = max((parameters + constants) / (fit.parameters + fit.free_constants), 1)
+    rate = max(float(np.log(count / redundancy)), _AKAIKE)
+    for_constants = _AKAIKE + (rate - _AKAIKE) / len(fit.constants)
+    return rate * parameters + for_constants * constants, rate * redundancy
+
+
+def standard(field: Sequence[Scored]) -> Scored:
+    """Return the best response, which sets the standard for the others."""
+    return min(field, key=lambda scored: scored.response)
+
+
+def is_close(scored: Scored, best: Scored) -> bool:
+    """Whether a response is within the price of two parameters of the `best`."""
+    return scored.response <= best.response + _CLOSE * best.unit
+
+
+def standing(scored: Scored, best: Scored) -> str | None:
+    """Say why a candidate is in the running beside the `best` response; None if it is not."""
+    if scored.candidate.explains_loop:
+        return "explains the loop"
+    if is_close(scored, best):
+        return "close call"
+    if best.candidate.approximate and scored.candidate.explains_drift:
+        return "explains the drift"
+    return None
+
+
+def ranking(field: Sequence[Scored]) -> list[Scored]:
+    """Sort by the rule: the winner first, and last those that are out of the running."""
+    best = standard(field)
+
+    def place(scored: Scored) -> tuple[bool, float]:
+        behind = not standing(scored, best)
+        return behind, scored.response if behind else scored.prediction
+
+    return sorted(field, key=place)

@@ -1,0 +1,105 @@
+"""The first stage's choices: it is run at every time scale, and the samples rank the results."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from math import ceil
+
+import numpy as np
+
+from .._simulation.predictor import System
+from .._simulation.stability import clamp, diverges, from_kalman_gain
+from .._simulation.timeline import Timeline, centre
+from .coordinates import truncate
+from .fit import Fit, evaluate, settle
+from .structure import Structure
+from .subspace import Proposal, Signals, View
+
+_SEGMENTS = 24  # enough for a start, so that its cost does not grow with the record
+_KEPT = 3  # further down the ranking, a proposal seldom leads to a better minimum
+_GLANCE = 10_000  # rows on which a long record's proposals are first compared
+_REGRESSORS = 180  # past this, a longer past costs much and adds little that other channels lack
+
+
+@dataclass
+class Proposals:
+    """The first stage on one timeline. A choice that is None is left to the data."""
+
+    line: Timeline
+    tick: Callable[[], object]
+    n_max: int | None = None
+    beta: float | None = None
+    past: int | None = None
+    future: int | None = None
+    views: dict[int, list[View]] = field(default_factory=dict)  # by depth
+
+    def __post_init__(self) -> None:
+        self.signals = Signals(self.line)
+
+    def ranked(self, structure: Structure, spare: int = 0) -> list[Fit]:
+        """Return the best few proposals, as fits of the structure but with no colour yet.
+
+        With `spare` states, that many more are identified, and the strongest are kept.
+        """
+        order, size = structure.order, structure.order + spare
+        shortest = max(ceil(size / self.line.y.shape[1]), self.future or 0)
+        # Depths come in steps of 6, so that neighbouring orders share their projections.
+        deepest = min(6 * ceil((size + 4) / 6), _REGRESSORS // self.signals.value.shape[1])
+        depth = self.past or max(shortest + 2, deepest)
+        if depth not in self.views:
+            betas = [self.beta] if self.beta else self.signals.scales()
+            views = (self.signals.view(beta, depth, self.n_max, _SEGMENTS) for beta in betas)
+            self.views[depth] = [view for view in views if view]
+        found = []
+        for view in self.views[depth]:
+            longest = int(view.beta * view.length / 4)  # the shifts must die out within a segment
+            pasts = {min(depth, max(past, shortest + 1)) for past in (size + 1, longest)}
+            for past in [self.past] if self.past else sorted(pasts):
+                found += self._propose(view, order, size, past, structure.feedthrough)
+        return self._rank(found, structure)
+
+    def best(self, structure: Structure) -> Proposal | None:
+        """Return the first stage's own answer, made again from every segment of the record."""
+        ranked, n = self.ranked(structure)[:1], structure.order
+        for _, _, seen, past, _ in [fit.origin for fit in ranked]:
+            if view := self.signals.view(seen.beta, seen.depth, seen.n_max, None):
+                again = self._propose(view, n, n, past, structure.feedthrough)
+                ranked += self._rank(again, structure)
+        return min(ranked, key=lambda fit: fit.cost).origin if ranked else None
+
+    def _propose(
+        self, view: View, order: int, size: int, past: int, feedthrough: bool
+    ) -> list[Proposal]:
+        """Return the `order` strongest of `size` states, or nothing if the algebra breaks down."""
+        self.tick()
+        future = self.future or past
+        with suppress(ValueError):
+            if size <= future * self.line.y.shape[1]:
+                matrices, s = view.model(size, past, future, feedthrough)
+                strongest = truncate(System(*matrices), self.line.slowest, order)
+                return [Proposal(strongest, s, view, past, future)]
+        return []
+
+    def _rank(self, proposals: list[Proposal], structure: Structure) -> list[Fit]:
+        if len(self.line.t) > 2 * _GLANCE:
+            # An excerpt weeds out most proposals of a long record, unless the input was idle in it.
+            # It cannot show slow dynamics, so the best slow proposal goes through as well.
+            part = self.line.excerpt(_GLANCE)
+            if part.seen.sum(axis=0).min() > 100 and centre(part)[0].u.std(axis=0).min() > 0.3:
+                ranked = [fit.origin for fit in self._try(proposals, part, structure)]
+                slow = [p for p in ranked[1:] if p.view.beta < 30 * part.slowest]
+                proposals = ranked[:1] + (slow or ranked[1:])[:1]
+        return self._try(proposals, self.line, structure)[:_KEPT]
+
+    def _try(self, proposals: list[Proposal], line: Timeline, structure: Structure) -> list[Fit]:
+        fits = []
+        for proposal in proposals:
+            self.tick()
+            A, B, C, D, K = proposal.system
+            if structure.stable or (diverges(A, line) and not structure.gain):
+                A = clamp(A, -line.slowest / 10)
+            with suppress(ValueError):
+                L = from_kalman_gain(A, C, K) if structure.gain else 0 * K
+                system = System(A, B, C, D * structure.feedthrough, L)
+                fits.append(evaluate(settle(structure, system, proposal, line), line)[0])
+        return sorted((fit for fit in fits if np.isfinite(fit.cost)), key=lambda fit: fit.cost)

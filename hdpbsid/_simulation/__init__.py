@@ -1,0 +1,1 @@
+"""What a model needs in order to run on a record: no estimator, and no choices."""

@@ -1,0 +1,239 @@
+"""Simulation and one-step prediction of a continuous-time model, with exact derivatives.
+
+From one row of a timeline to the next the state obeys ``x⁺ = Φ(h) (x + L e) + Γ(h) d``: it is
+corrected by the prediction error e of whichever outputs were measured, then carried exactly over
+the step h under the drive d. With L = 0 this is a simulation.
+
+Each piece of the timeline starts from x = 0 and has `constants` of its own: a drift b added to
+dx/dt and a level c added to y. Counting the state from its start turns any start state and any
+offsets of u and y into such a pair, even where the plant integrates.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from .._checks import Array
+from .._recursion import Exponential, scan
+from .timeline import Timeline
+
+BLOCK = 2048  # rows handled at once: they fit in the cache, and memory does not grow with N
+_BLOCK_NUMBERS = 2**23  # 64 MiB of derivatives, which shortens the blocks of a large model
+
+
+class System(NamedTuple):
+    """A plant and its correction gain L; or, with a leading axis, directions to change them in."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    L: Array
+
+    def response_changes(self, left: Array, right: Array) -> Array:
+        """Differentiate C R B + D along these directions, given C R and R B for M resolvents R.
+
+        The result has shape (directions, M, n_y, n_u).
+        """
+        dA, dB, dC, dD = (dM[:, None] for dM in self[:4])
+        return left @ (dA @ right + dB) + dC @ right + dD
+
+
+class _Block(NamedTuple):
+    """The predictor over a run of M rows."""
+
+    rows: slice
+    F: Array  # (M, n, n) from each row's state to the next; zero at the end of a piece
+    gain: Array | None  # (M, n, n_y) Φ L, for the outputs that were measured
+    drive: Array  # (M, m - n) b, u and the slope of u
+    x: Array  # (M, n)
+    output: Array  # (M, n_y)
+
+
+def run(system: System, line: Timeline, constants: Array) -> Array:
+    """Return the predicted outputs at every row, shape (N, n_y)."""
+    return np.vstack([block.output for block in _blocks(system, line, constants, BLOCK)])
+
+
+def errors(system: System, line: Timeline, constants: Array) -> Array:
+    """Return the prediction errors, shape (N, n_y); zero where nothing was measured."""
+    return np.where(line.seen, line.y - run(system, line, constants), 0)
+
+
+class Sensitivities:
+    """The derivatives of the predictions along P `directions`, then along a piece's constants.
+
+    Differentiating the recursion gives the same recursion under another drive. What passes through
+    the state reaches every output, and is kept in full. In a simulation, a row of C or D or a level
+    touches its own output alone, so only the signals that it multiplies are kept: with many
+    outputs that is most of the work saved.
+
+    Attributes
+    ----------
+    active : ndarray, shape (S,)
+        Which of the P + n + n_y derivatives pass through the state.
+    reading : ndarray, shape (n_y, R, P + n + n_y)
+        The weights of the R signals x, u and 1 in the rest. Under a gain, R = 0.
+    """
+
+    def __init__(self, system: System, line: Timeline, directions: System) -> None:
+        self.system, self.line = system, line
+        A, B, C, _, L = system
+        (n_y, n), P = C.shape, len(directions.A)
+        M = _generator(A, B, line)
+        m = len(M)
+        self._exponential = _exponential(A, line)
+        transition = self._exponential.at_nodes(M)[:, :n]
+
+        # How the output moves with the signals [x, u, 1].
+        reading = np.zeros((n_y, n + B.shape[1] + 1, P + n + n_y))
+        reading[:, :-1, :P] = np.moveaxis(np.concatenate([directions.C, directions.D], 2), 0, 2)
+        reading[:, -1, P + n :] = np.eye(n_y)
+        self._reading, self.reading = reading, reading[:, :0] if L.any() else reading
+
+        moves = np.logical_or(directions.A.any(axis=(1, 2)), directions.B.any(axis=(1, 2)))
+        in_state = np.r_[moves | directions.L.any(axis=(1, 2)), [True] * n, [False] * n_y]
+        self.active = np.flatnonzero(in_state | L.any())
+        along = self.active[self.active < P]
+
+        # How the next state moves, at each node, with the signals [x + L e, drive, e, 1].
+        forcing = np.zeros((len(transition), len(self.active), n, m + n_y + 1))
+        if moves.any():
+            # The derivative of exp(M) along dM is the corner of exp([[M, dM], [0, M]]).
+            doubled = np.zeros((moves.sum(), n + m, n + m))
+            doubled[:, :n, :n], doubled[:, n:, n:] = A, M
+            doubled[:, :n, n : 2 * n] = directions.A[moves]
+            doubled[:, :n, 3 * n : 3 * n + B.shape[1]] = directions.B[moves]
+            corners = self._exponential.at_nodes(doubled)[:, :, :n, n:]
+            forcing[:, np.flatnonzero(moves[along]), :, :m] = corners
+        forcing[:, : len(along), :, m:-1] = transition[:, None, :, :n] @ directions.L[along]
+        forcing[:, len(along) : len(along) + n, :, -1] = transition[:, :, n : 2 * n].mT
+        self._used = forcing.any(axis=(0, 1, 2))
+        self._forcing = np.ascontiguousarray(
+            forcing[..., self._used].transpose(1, 0, 3, 2).reshape(len(self.active), -1, n)
+        )
+
+    def stretches(self, constants: Array, size: int = BLOCK) -> Iterator["Stretch"]:
+        """Yield the derivatives over at most `size` rows at a time, never across two pieces."""
+        line, (_, _, C, _, L) = self.line, self.system
+        (n_y, n), count = C.shape, len(self.active)
+        size = min(size, max(_BLOCK_NUMBERS // (count * max(n, n_y)), 64))
+        carried = np.zeros((count, n))
+        for rows, F, gain, drive, x, output in _blocks(self.system, line, constants, size):
+            one = np.ones((len(x), 1))
+            e = np.where(line.seen[rows], line.y[rows] - output, 0)
+            pushes = np.hstack([x + e @ L.T, drive, e, one])[:, self._used]
+            if len(self._exponential.nodes) > 1:
+                weights = self._exponential.weights(line.step[rows])
+                pushes = (weights[:, :, None] * pushes[:, None]).reshape(len(x), -1)
+            signals = np.vstack([x.T, line.u[rows].T, one.T])
+            g = np.empty((count, len(x) + 1, n))
+            g[:, 0] = carried
+            np.matmul(pushes, self._forcing, out=g[:, 1:])
+            if gain is not None:
+                direct, signals = self._reading.mT @ signals, signals[:0]
+                g[:, 1:] -= (direct.transpose(2, 1, 0) @ gain.mT).transpose(1, 0, 2)
+            last = _last_rows(line, rows)
+            g[:, last + 1] = 0
+            dx = scan(F, g)
+            carried = dx[:, -1]
+            full = (C @ dx.reshape(-1, n).T).reshape(n_y, count, -1)[:, :, :-1]
+            if gain is not None:
+                full += direct
+            for a, b in pairwise(np.unique([0, *last + 1, len(x)])):
+                yield Stretch(
+                    slice(rows.start + a, rows.start + b), full[..., a:b], signals[:, a:b]
+                )
+
+    def whole(self, stretch: "Stretch") -> Array:
+        """Return every derivative in full, shape (n_y, P + n + n_y, M)."""
+        J = self.reading.mT @ stretch.signals
+        J[:, self.active] += stretch.full
+        return J
+
+
+class Stretch(NamedTuple):
+    """The derivatives over M rows of one piece."""
+
+    rows: slice
+    full: Array  # (n_y, S, M) those that pass through the state
+    signals: Array  # (R, M)
+
+
+def best_constants(system: System, line: Timeline) -> Array:
+    """Return the constants that leave the least squared error, shape (pieces, n + n_y)."""
+    zero = np.zeros((len(line.durations), sum(system.C.shape)))
+    e = errors(system, line, zero)
+    derivatives = Sensitivities(system, line, System(*(np.empty((0, *M.shape)) for M in system)))
+    gram, slope = np.zeros(zero.shape + zero.shape[1:]), zero.copy()
+    for stretch in derivatives.stretches(zero):
+        J = derivatives.whole(stretch) * line.seen[stretch.rows].T[:, None]
+        piece = line.piece[stretch.rows.start]
+        gram[piece] += (J @ J.mT).sum(axis=0)
+        slope[piece] += np.einsum("ipm,mi->p", J, e[stretch.rows])
+    if not np.isfinite(gram).all():
+        return zero
+    return np.einsum("kij,kj->ki", invert_grams(gram), slope)
+
+
+def invert_grams(grams: Array) -> Array:
+    """Invert Gram matrices, shape (k, m, m), leaving out what rounding error would decide."""
+    scale = 1 / np.sqrt(np.einsum("kii->ki", grams) + 1e-100)[:, :, None]
+    return scale * np.linalg.pinv(scale * grams * scale.mT, rtol=1e-13, hermitian=True) * scale.mT
+
+
+def _generator(A: Array, B: Array, line: Timeline) -> Array:
+    """Return M for which d/dt [x, b, u, slope] = M [x, b, u, slope]."""
+    n, n_u = B.shape
+    slopes = line.slope.shape[1]
+    M = np.zeros((2 * n + n_u + slopes,) * 2)
+    M[:n, : 2 * n + n_u] = np.hstack([A, np.eye(n), B])
+    M[2 * n : 2 * n + slopes, 2 * n + n_u :] = np.eye(slopes)
+    return M
+
+
+def _exponential(A: Array, line: Timeline) -> Exponential:
+    return Exponential(line.steps, np.abs(np.linalg.eigvals(A)).max())
+
+
+def _last_rows(line: Timeline, rows: slice) -> Array:
+    """The rows, counted within the block, after which a new piece starts."""
+    return np.flatnonzero(line.t[rows.start + 1 : rows.stop + 1] == 0)
+
+
+def _blocks(system: System, line: Timeline, constants: Array, most: int) -> Iterator[_Block]:
+    A, B, C, D, L = system
+    n = len(A)
+    M = _generator(A, B, line)
+    exponential = _exponential(A, line)
+    at_nodes = exponential.at_nodes(M)[:, :n]
+    carried = np.zeros(n)
+    size = ceil(len(line.t) / ceil(len(line.t) / most))  # equal blocks, with no stub at the end
+    for first in range(0, len(line.t), size):
+        rows = slice(first, first + size)
+        step, u, own = line.step[rows], line.u[rows], constants.take(line.piece[rows], axis=0)
+        drive = np.hstack([own[:, :n], u, line.slope[rows]])
+        if len(at_nodes) == 1:
+            transition, pushed = at_nodes, drive @ at_nodes[0, :, n:].T
+        else:
+            if exponential.exact:
+                transition = np.tensordot(exponential.weights(step), at_nodes, 1)
+            else:
+                transition = expm(np.multiply.outer(step, M))[:, :n]
+            pushed = np.einsum("kij,kj->ki", transition[:, :, n:], drive)
+        direct = u @ D.T + own[:, n:]
+        F, gain = np.broadcast_to(transition[:, :, :n], (len(u), n, n)).copy(), None
+        if L.any():
+            seen = line.seen[rows]
+            gain = (transition[:, :, :n] @ L) * seen[:, None]
+            F -= (gain.reshape(-1, len(C)) @ C).reshape(F.shape)
+            pushed += np.einsum("kij,kj->ki", gain, np.where(seen, line.y[rows] - direct, 0))
+        last = _last_rows(line, rows)
+        F[last], pushed[last] = 0, 0
+        x = scan(F, np.vstack([carried, pushed])[None])[0]
+        carried = x[-1]
+        yield _Block(rows, F, gain, drive, x[:-1], x[:-1] @ C.T + direct)
