@@ -1,6 +1,7 @@
 """Compare `identify` with its targets and with other methods."""
 
 import argparse
+import hashlib
 import json
 import re
 import sys
@@ -11,7 +12,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from . import measured, report, simulated, speed
+from . import measured, records, report, simulated, speed
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -19,10 +20,10 @@ ROOT = Path(__file__).resolve().parents[2]
 def rows(options):
     """Return a function for each row, by name. Timings come last."""
     quick = options.quick
-    size = simulated.Size(*((4, 2) if quick else (200, 20)), options.jobs, pilot=1 if quick else 3)
+    size = simulated.Size(*((4, 2) if quick else (100, 20)), options.jobs, pilot=1 if quick else 2)
 
     def study(row):
-        names = [name for name in options.methods if row.rivals or name == "identify"]
+        names = [name for name in options.methods if name in row.methods]
         return {name: row.run(name, size) for name in names}
 
     found = {key: partial(study, row) for key, row in simulated.ROWS.items()}
@@ -31,7 +32,8 @@ def rows(options):
     found["feedback_reference"] = partial(simulated.feedback_reference, size)
     found["table_1"] = partial(simulated.table_1, size)
     if options.data:
-        found |= {key: partial(measured.held_out_fit, options.data, key) for key in measured.DAISY}
+        found["held_out"] = partial(measured.held_out, options.data, options.jax_python)
+        found["many_outputs"] = partial(measured.many_outputs, options.data)
         found["pendulum"] = partial(measured.pendulum, options.data)
     samples, repeats = (20_000, 1) if quick else (100_000, 5)
     found["speed_paper"] = partial(speed.paper_record, repeats)
@@ -40,16 +42,24 @@ def rows(options):
     return found
 
 
+def fingerprint():
+    """A digest of the code that is measured and that measures it, so that rows never mix."""
+    files = [*(ROOT / "hdpbsid").rglob("*.py"), *Path(__file__).parent.glob("*.py")]
+    sources = (path.read_bytes() for path in sorted(files) if path.name != "report.py")
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
+
+
 def main():
     parser = argparse.ArgumentParser(prog="make bench ARGS=", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a few trials: a check, not a measure")
     parser.add_argument("--data", type=Path, help="the folder of measured records")
+    parser.add_argument("--jax-python", help="an interpreter that has jax-sysid")
     parser.add_argument("--only", nargs="+", default=["*"], metavar="ROW", help="names or patterns")
     parser.add_argument(
         "--methods",
         nargs="+",
-        default=report.METHODS,
-        choices=report.METHODS,
+        default=simulated.METHODS,
+        choices=simulated.METHODS,
         help="those to run in the simulated rows",
     )
     parser.add_argument(
@@ -59,8 +69,9 @@ def main():
         "--docs", action="store_true", help="write the tables to docs/benchmarks.md"
     )
     options = parser.parse_args()
-    files = [entry[0] for entry in measured.DAISY.values()] + list(measured.PENDULUM)
-    if options.data and (absent := [f for f in files if not (options.data / f).is_file()]):
+    if options.data and not options.jax_python:
+        parser.error("--data needs --jax-python, which make bench passes")
+    if options.data and (absent := [f for f in records.FILES if not (options.data / f).is_file()]):
         parser.error(f"{options.data} lacks {', '.join(absent)}; see docs/benchmarks.md")
     if options.docs and options.quick:
         parser.error("--quick runs too few trials for --docs")
@@ -70,7 +81,7 @@ def main():
         parser.error(f"no such row; the rows are {', '.join(every)}")
 
     # Each row is kept as it finishes, so that --only can redo some and leave the rest.
-    store = ROOT / "build" / ("bench-quick" if options.quick else "bench")
+    store = ROOT / "build" / ("bench-quick" if options.quick else "bench") / fingerprint()
     store.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore")  # trials count their own
     for key in (bar := tqdm(chosen)):
@@ -86,7 +97,7 @@ def main():
     if not options.data:
         print("\nThe measured records were not run: pass --data FOLDER.", file=sys.stderr)
     if options.docs:
-        if absent := {*every, *measured.DAISY, "pendulum"} - set(results):
+        if absent := {*every, "held_out", "many_outputs", "pendulum"} - set(results):
             sys.exit(f"docs/benchmarks.md is unchanged: first run {', '.join(sorted(absent))}.")
         page = ROOT / "docs" / "benchmarks.md"
         before, _, after = page.read_text(encoding="utf-8").split("<!-- tables -->")

@@ -1,54 +1,139 @@
-"""The rows on measured records, which the project does not ship."""
+"""The rows on measured records. `identify` gets no option, and each peer its best order."""
 
 import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
 
 import numpy as np
 from scipy import signal
 
 import hdpbsid
-from hdpbsid import Record
 
-from .rivals import RIVALS, run_sippy, settings
+from . import records
+from .rivals import RIVALS, continuous, run_sippy, settings
+from .speed import in_fresh_process, peak_mebibytes
 
-#: File, sample interval, order and delay in samples.
-DAISY = {"dryer": ("dryer.dat", 0.08, 3, 2), "robot_arm": ("robot_arm.dat", 1.0, 4, 0)}
-PENDULUM = ("qube_pendulum_1.csv", "qube_pendulum_2.csv")
-
-
-def held_out_fit(folder, key):
-    """Fit the first half and simulate the second. A rival gets its best setting on that half."""
-    file, step, order, lag = DAISY[key]
-    u, y = np.loadtxt(folder / file).T
-    t = np.arange(len(u)) * step
-    record, middle = Record(t, u, y), t[len(t) // 2]
-    first, second = record.between(stop=middle), record.between(middle)
-    fits = {}
-    for name, refine in (("identify", True), ("first stage", False)):
-        model = hdpbsid.identify(first, order, delay=lag * step, refine=refine, progress=False)
-        fits[name] = _fit(model, second)
-    rate = np.exp(np.log(np.abs(model.poles)).mean())
-    shifted = Record(first.t[lag:], first.u[: len(first.t) - lag], first.y[lag:], hold=first.hold)
-    for name, method in RIVALS.items():
-        fits[name] = -np.inf
-        for setting in settings(name, len(first.t)):
-            with contextlib.suppress(Exception):  # the peers raise many kinds
-                model = method(shifted, order, rate, **setting)
-                model.delay = lag * step
-                fits[name] = max(fits[name], _fit(model, second))
-    return {name: {"value": value} for name, value in fits.items()}
+ORDERS = (2, 4, 6, 8)
+_SHORT = 300  # samples, below which SIPPY's horizon is 4 and not 10
 
 
-def _fit(model, record):
+class Peer:
+    """What a discrete-time method sees of a split record: even samples of unit spread."""
+
+    def __init__(self, fitted, scored):
+        self.scored, self.step = scored, np.diff(fitted.t).mean()
+        u, y = self._even(fitted)
+        self.u_size, self.y_size = u.std(axis=0), y.std(axis=0)
+        self.u, self.y = (u - u.mean(axis=0)) / self.u_size, (y - y.mean(axis=0)) / self.y_size
+
+    def _even(self, record):
+        grid = np.arange(record.t[0], record.t[-1] + self.step / 2, self.step)
+        return (
+            np.column_stack([np.interp(grid, record.t, f) for f in channels.T])
+            for channels in (record.u, record.y)
+        )
+
+    def sippy(self, order, horizon=None):
+        horizon = horizon or (4 if len(self.u) < _SHORT else 10)
+        m = run_sippy(self.u, self.y, order, "N4SID", horizon)
+        return m.A, m.B, m.C, m.D
+
+    def score(self, matrices):
+        """The better of two fits: on even samples, and in continuous time on the logged ones."""
+        A, B, C, D = map(np.array, matrices)
+        B, C, D = B / self.u_size, C * self.y_size[:, None], D * self.y_size[:, None] / self.u_size
+        fits = [0.0]
+        with contextlib.suppress(ValueError):
+            fits.append(self._fit_on_even_samples(A, B, C, D))
+        with contextlib.suppress(ValueError):
+            fits.append(fit(continuous(A, B, C, D, 0 * C.T, self.step), self.scored))
+        return float(np.nanmax(fits))
+
+    def _fit_on_even_samples(self, A, B, C, D):
+        """`Model.fit` in discrete time: the start state and the offsets are fitted."""
+        u, y = self._even(self.scored)
+        forced = signal.dlsim((A, B, C, D, 1), u - u.mean(axis=0))[1]
+        powers = [C]
+        for _ in u[1:]:
+            powers.append(powers[-1] @ A)
+        if not np.abs(powers[-1]).max() < 1e12 * np.abs(C).max():
+            raise ValueError("The simulation overflows.")
+        levels = np.broadcast_to(np.eye(len(C)), (len(u), len(C), len(C)))
+        free = np.concatenate([powers, levels], axis=2) / y.std(axis=0)[:, None]
+        free, miss = free.reshape(y.size, -1), ((y - forced) / y.std(axis=0)).ravel()
+        miss = (miss - free @ np.linalg.lstsq(free, miss)[0]).reshape(y.shape)
+        return (100 * (1 - np.sqrt(np.mean(miss**2, axis=0)))).clip(0).mean()
+
+
+def fit(model, record):
+    """The simulation fit, averaged over the outputs. Below zero, or diverging, counts as zero."""
     try:
-        return float(model.fit(record, prediction=False)[0])
-    except ValueError:  # an unstable model
-        return -np.inf
+        return float(model.fit(record, prediction=False).clip(0).mean())
+    except ValueError:
+        return 0.0
+
+
+def _ours(fitted, scored, order=None):
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        began = time.process_time()
+        model = hdpbsid.identify(fitted, order, progress=False)
+        seconds = time.process_time() - began
+    return {
+        "fit": fit(model, scored),
+        "seconds": seconds,
+        "order": len(model.A),
+        "stable": bool(model.poles.real.max() < 0),
+        "warnings": [str(warning.message) for warning in caught],
+    }
+
+
+def _jax_sysid(peers, python):
+    with tempfile.TemporaryDirectory() as folder:
+        for key, peer in peers.items():
+            np.savez(Path(folder, key), u=peer.u, y=peer.y)
+        command = [python, Path(__file__).with_name("jax_peer.py"), folder, *map(str, ORDERS)]
+        subprocess.run(command, check=True, capture_output=True)
+        return {key: json.loads(Path(folder, f"{key}.json").read_text()) for key in peers}
+
+
+def held_out(folder, jax_python):
+    """Fit part of each record and simulate the rest."""
+    splits = {key: records.load(folder, key) for key in records.LABELS}
+    peers = {key: Peer(*parts) for key, parts in splits.items()}
+    jax, found = _jax_sysid(peers, jax_python), {}
+    for key, peer in peers.items():
+        by_sippy = [0.0]
+        for order in ORDERS:
+            with contextlib.suppress(Exception):  # it raises many kinds
+                by_sippy.append(peer.score(peer.sippy(order)))
+        found[key] = {
+            "identify": _ours(*splits[key]),
+            "sippy": max(by_sippy),
+            "jax": max(map(peer.score, jax[key]["models"])),
+            "jax seconds": jax[key]["seconds"],
+        }
+    return found
+
+
+def many_outputs(folder):
+    """The flexible structure at order 12. `identify` runs apart, so that its memory is its own."""
+    peer = Peer(*records.flexible_structure(folder))
+    peer.sippy(1)  # imports
+    began = time.process_time()
+    matrices = peer.sippy(12, horizon=20)  # its default, and far better here than 10
+    seconds = time.process_time() - began
+    ours = in_fresh_process(__name__, folder)[0]
+    return {"identify": ours, "sippy": {"fit": peer.score(matrices), "seconds": seconds}}
 
 
 def pendulum(folder):
     """Fit one closed-loop record at order 4, and predict the other one step ahead."""
-    tables = (np.loadtxt(folder / file, delimiter=",", skiprows=501) for file in PENDULUM)
-    first, second = (Record(a[:, 0], a[:, 7], a[:, 3:5], hold="zero") for a in tables)
+    first, second = records.pendulum(folder)
     step = np.diff(first.t).mean()
 
     def entry(predicted, poles):
@@ -80,3 +165,8 @@ def pendulum(folder):
                 predicted = signal.dlsim(predictor, np.c_[second.u, second.y])[1]
                 entries.append(entry(predicted, np.log(np.abs(np.linalg.eigvals(m.A))) / step))
     return found | {"sippy": best(entries)}
+
+
+if __name__ == "__main__":
+    result = _ours(*records.flexible_structure(Path(sys.argv[1])), 12)
+    print(json.dumps(result | {"MiB": peak_mebibytes()}))

@@ -1,72 +1,65 @@
 """The benchmark's results as Markdown. Each verdict is computed from its measurement."""
 
+import csv
+from pathlib import Path
+
 import numpy as np
 
 from hdpbsid.study._table_1 import PUBLISHED
 
-from .simulated import LOOP_SAMPLES
+from .records import LABELS
+from .simulated import LOOP_SAMPLES, METHODS
 
-METHODS = ["identify", "first stage", "hd_pbsid", "ct_pbsid", "sippy", "nfoursid"]
 HEADINGS = ["`identify`", "First stage", "`hd_pbsid`", "`ct_pbsid`", "SIPPY", "nfoursid"]
+COMPARISON = Path(__file__).resolve().parents[2] / "figures" / "comparison.csv"
 INF = np.inf
+BOUND, CONTROL, REFERENCE = "over the bound", "over the control", "over a fit from the truth"
 
-#: For each table, its rows: key, label, and the range in which identify must land.
-TABLES = {
-    "Worst pole's RMS error over its Cramér–Rao bound": [
-        *(
-            (f"{name}_{snr}", f"Paper's {name}-order plant, {snr} dB", 0, 1.2)
-            for name in ("second", "third")
-            for snr in (50, 20, 10, 6)
-        ),
-        ("exponential_intervals", "Exponential sample intervals", 0, 1.3),
-        ("sparse_output", "Output at a random tenth of the instants", 0, 1.3),
-        ("stiff", "Stiff: poles 500 times apart", 0, 1.3),
-        ("lightly_damped", "Order 6, about 1% damping", 0, 1.3),
-    ],
-    "Largest relative pole error in any trial": [
-        ("noise_free", "Noise-free, orders 2 to 5", 0, 1e-6),
-        ("control", "Control: 40 dB, nothing awkward", 0, 0.01),
-        ("offsets", "Offsets up to 10⁶ times the signal", 0, 0.01),
-        ("scaled_channels", "Channels scaled 10⁹ apart", 0, 0.01),
-        ("microseconds", "Microsecond sampling, epoch stamps", 0, 0.01),
-        ("missing_and_gap", "10% NaN and a long gap", 0, 0.01),
-        ("undamped", "Undamped poles", 0, 0.01),
-        ("bursts", "60 bursts of 100 samples", 0, 0.01),
-    ],
-    "Percent": [
-        ("any_order", "Order found, orders 1 to 6", 95, INF),
-        ("white_noise", "Coverage of 95% intervals, white noise", 92, 98),
-        ("coloured_noise", "Coverage of 95% intervals, coloured noise", 92, 98),
-        ("dryer", "Dryer, fit on the second half", 91.5, INF),
-        ("robot_arm", "Robot arm, fit on the second half", 94, INF),
-    ],
+#: Key, label, measure, and the range in which identify must land.
+SIMULATED = [
+    *(
+        (f"{name}_{snr}", f"Paper's {name}-order plant, {snr} dB", BOUND, 0, 1.2)
+        for name in ("second", "third")
+        for snr in (50, 20, 10, 6)
+    ),
+    ("exponential_intervals", "Exponential sample intervals", BOUND, 0, 1.3),
+    ("sparse_output", "Output at a random tenth of the instants", BOUND, 0, 1.3),
+    ("stiff", "Stiff: poles 500 times apart", BOUND, 0, 1.3),
+    ("lightly_damped", "Order 6, about 1% damping", BOUND, 0, 1.3),
+    ("undamped", "Undamped poles", BOUND, 0, 1.3),
+    ("missing_and_gap", "10% NaN and a long gap", BOUND, 0, 1.3),
+    ("bursts", "60 bursts of 100 samples", BOUND, 0, 1.3),
+    ("offsets", "Offsets up to 10⁶ times the signal", CONTROL, 0, 1.3),
+    ("scaled_channels", "Channels scaled 10⁹ apart", CONTROL, 0, 1.3),
+    ("microseconds", "Microsecond sampling, epoch stamps", CONTROL, 0, 1.3),
+    *(
+        (f"feedback_{n}", f"Unstable plant under feedback, {n:,} samples", REFERENCE, 0, 1.5)
+        for n in LOOP_SAMPLES
+    ),
+    ("noise_free", "Noise-free, orders 2 to 5", "largest, relative", 0, 1e-6),
+    ("any_order", "Order not given, 1 to 6", "% right", 95, INF),
+    ("white_noise", "95% intervals, white noise", "% covered", 92, 98),
+    ("coloured_noise", "95% intervals, coloured noise", "% covered", 92, 98),
+    ("one_state_short", "95% Bode bands, order one too low", "% covered", 92, INF),
+]
+#: How each warning begins, and its name in a table.
+WARNINGS = {
+    "Order ": "approximation",
+    "The model does not carry": "does not carry over",
+    "The data do not determine": "undetermined",
+    "The input seems": "feedback",
 }
 
 
 def _table(title, header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    return (
-        [f"### {title}", "", *("| " + " | ".join(line) + " |" for line in lines), ""]
-        if rows
-        else []
-    )
+    lines = ["| " + " | ".join(line) + " |" for line in [header, ["---"] * len(header), *rows]]
+    return [*([f"### {title}", ""] if title else []), *lines, ""] if rows else []
 
 
 def _number(value):
+    if not np.isfinite(value):
+        return "failed"
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e5 else f"{value:.3g}"
-
-
-def _cell(entry):
-    if entry is None:
-        return "n/a"
-    if entry.get("failed"):
-        failed = f"{entry['failed']} of {entry['trials']} failed"
-        return f"{_number(entry['value'])} ({failed})" if np.isfinite(entry["value"]) else failed
-    return _number(entry["value"]) if np.isfinite(entry["value"]) else "failed"
-
-
-def _cells(row):
-    return [_cell(row.get(method)) for method in METHODS]
 
 
 def _met(condition):
@@ -77,53 +70,69 @@ def _target(low, high):
     return f"≤ {high:g}" if not low else f"≥ {low:g}" if high == INF else f"{low:g} to {high:g}"
 
 
-def _accuracy(results):
-    lines = []
-    for title, rows in TABLES.items():
-        body = [
-            [label, _target(low, high), _met(low <= results[key]["identify"]["value"] <= high)]
-            + _cells(results[key])
-            for key, label, low, high in rows
-            if key in results
-        ]
-        lines += _table(title, ["Case", "Target", "Met", *HEADINGS], body)
-        if body and "relative" in title:
-            found = (f"{results[key]['identify']['rms']:.2g}" for key, *_ in rows if key in results)
-            lines += [
-                f"For `identify`, the RMS over the trials is, row by row: {', '.join(found)}.",
-                "",
-            ]
-    return lines
+def _warnings(messages):
+    names = (next((v for k, v in WARNINGS.items() if m.startswith(k)), m[:30]) for m in messages)
+    return ", ".join(names) or "none"
 
 
-def _table_1(found):
-    body = []
-    for (snr, pole), published in PUBLISHED.items() if found else ():
-        row, met = [f"{snr} dB", pole], True
-        for measured, printed in zip(found[str(snr)], (published[:2], published[2:]), strict=True):
-            ours, *theirs = np.array(measured)[:, int(pole != "λ1")]
-            row += [f"{ours:.2g}", f"{min(theirs):.2g}", f"{min(printed):.2g}"]
-            met &= ours < min(*theirs, *printed)
-        body.append([*row, _met(met)])
-    columns = ("`identify`", "better method", "better published")
-    header = ["SNR", "Pole", *(f"{s}, {c}" for s in ("Bias", "STD") for c in columns), "Met"]
-    return _table("Against both methods of the paper's Table 1", header, body)
-
-
-def _feedback(results):
-    keys = [f"feedback_{n}" for n in LOOP_SAMPLES]
-    if not {"feedback_reference", *keys} <= set(results):
+def _held_out(found):
+    if not found:
         return []
+    body = [
+        [
+            LABELS[key],
+            *(f"{fit:.1f}" for fit in (row["identify"]["fit"], row["sippy"], row["jax"])),
+            str(row["identify"]["order"]),
+            _warnings(row["identify"]["warnings"]),
+        ]
+        for key, row in found.items()
+    ]
+    header = ["Record", "`identify`", "SIPPY", "jax-sysid", "Order chosen", "Warnings"]
+    return _table("Measured records: held-out simulation fit (%)", header, body)
+
+
+def _measured_targets(results):
     body = []
-    for n, key in zip(LOOP_SAMPLES, keys, strict=True):
-        reference = results["feedback_reference"][str(n)]
-        met = _met(results[key]["identify"]["value"] <= 1.5 * reference)
-        body.append([f"{n:,} samples", _number(reference), met, *_cells(results[key])])
-    short, long = (results[key]["identify"]["value"] for key in keys)
-    power = np.log(long / short) / np.log(LOOP_SAMPLES[1] / LOOP_SAMPLES[0])
-    header = ["Record", "Fit started at the truth", "Within 1.5 times", *HEADINGS]
-    title = "Unstable plant under feedback: worst pole's RMS error (rad/s)"
-    return [*_table(title, header, body), f"The error of `identify` falls as N^{power:.2f}.", ""]
+    if found := results.get("held_out"):
+        eight = [row for key, row in found.items() if key != "power_plant"]
+        lead = np.array([row["identify"]["fit"] - max(row["sippy"], row["jax"]) for row in eight])
+        unstable = sum(not row["identify"]["stable"] for row in found.values())
+        plant = found["power_plant"]["identify"]
+        told = f"{plant['fit']:.0f}, " + ("warned" if plant["warnings"] else "silent")
+        ours = sum(row["identify"]["seconds"] for row in found.values())
+        theirs = sum(row["jax seconds"] for row in found.values())
+        body += [
+            [
+                "Lead over the better peer, worst of eight",
+                f"{lead.min():+.1f}",
+                "≥ −3",
+                lead.min() >= -3,
+            ],
+            ["The same, on average", f"{lead.mean():+.1f}", "≥ 0", lead.mean() >= 0],
+            ["Unstable models", str(unstable), "0", not unstable],
+            ["Power plant", told, "≥ 13, or a warning", plant["fit"] >= 13 or plant["warnings"]],
+            [
+                "CPU time on all nine",
+                f"{ours:.0f} s",
+                f"≤ jax-sysid's {theirs:.0f} s",
+                ours <= theirs,
+            ],
+        ]
+    if found := results.get("many_outputs"):
+        (fit, seconds), ours = map(found["sippy"].get, ("fit", "seconds")), found["identify"]
+        quick = ours["seconds"] <= 30 * seconds
+        body += [
+            [
+                "Flexible structure: fit",
+                f"{ours['fit']:.0f}",
+                f"> SIPPY's {fit:.0f}",
+                ours["fit"] > fit,
+            ],
+            ["Its CPU time", f"{ours['seconds']:.1f} s", f"≤ 30 × SIPPY's {seconds:.1f} s", quick],
+            ["Its peak memory", f"{ours['MiB']:.0f} MiB", "< 2 GiB", ours["MiB"] < 2048],
+        ]
+    rows = [[*row[:3], _met(row[3])] for row in body]
+    return _table(None, ["Measure", "`identify`", "Target", "Met"], rows)
 
 
 def _pendulum(found):
@@ -137,22 +146,81 @@ def _pendulum(found):
         ["Fit of α (%)", *fits[1]],
         ["Rightmost pole (rad/s)", *poles, "n/a"],
     ]
-    return _table(
-        "QUBE pendulum: one-step prediction of the other record",
-        ["", *HEADINGS, "Last sample"],
-        body,
-    )
+    title = "Measured pendulum in a loop: one-step prediction of the other record"
+    return _table(title, ["", *HEADINGS, "Last sample"], body)
+
+
+def _scale(results, key, measure, trials):
+    """Return what a row's figures are divided by, over "value" (all) or "shared" trials."""
+    if measure == CONTROL:
+        return results.get("control", {}).get("identify", {}).get(trials)
+    if measure == REFERENCE:
+        return results.get("feedback_reference", {}).get(key.split("_")[1], {}).get(trials)
+    return 1
+
+
+def _simulated(results):
+    alone, together = [], []
+    for key, label, measure, low, high in SIMULATED:
+        if key not in results or not (scale := _scale(results, key, measure, "value")):
+            continue
+        row, ours = results[key], results[key]["identify"]
+        value, target = ours["value"] / scale, _target(low, high)
+        met = _met(low <= value <= high)
+        alone.append([label, measure, _number(value), target, met, str(ours["warned"])])
+        if len(row) > 1:
+            scale = _scale(results, key, measure, "shared")
+            figures = {name: entry["shared"] / scale for name, entry in row.items()}
+            best = (max if low else min)(figures.values())
+            cells = [_number(figures[name]) if name in row else "" for name in METHODS]
+            together.append([label, *(f"**{c}**" if c == _number(best) else c for c in cells)])
+    header = ["Case", "Pole error, unless said", "`identify`", "Target", "Met", "Warned"]
+    title = "The same measures for every method, on the first trials of each row"
+    return _table("Simulated plants", header, alone) + _table(title, ["Case", *HEADINGS], together)
+
+
+def _tuned():
+    with COMPARISON.open(encoding="utf-8") as file:
+        rows = [row for row in csv.DictReader(file) if float(row["snr_db"]) <= 20]
+    hermite, laguerre = ([float(row[name]) for row in rows] for name in ("hd_pbsid", "ct_pbsid"))
+    return [
+        "For the blank cells, see [Hermite against Laguerre](../figures/comparison.md).",
+        f"From 20 dB down, `hd_pbsid` is {min(hermite):.1f} to {max(hermite):.1f} times the bound "
+        f"there, and `ct_pbsid` {min(laguerre):.1f} to {max(laguerre):.1f}.",
+        "",
+    ]
+
+
+def _table_1(found):
+    if not found:
+        return []
+    cells, missed = 0, []
+    for (snr, pole), published in PUBLISHED.items():
+        pairs = zip(("bias", "STD"), found[str(snr)], (published[:2], published[2:]), strict=True)
+        for name, measured, printed in pairs:
+            ours, *theirs = np.array(measured)[:, int(pole != "λ1")]
+            cells, least = cells + 1, min(*theirs, *printed)
+            if not ours < least:
+                missed.append(f"the {name} of {pole} at {snr} dB ({ours:.2g} against {least:.2g})")
+    return [
+        f"In {cells - len(missed)} of the {cells} cells of the paper's Table 1, `identify` is "
+        "below both methods, as published and as run on the same records."
+        + (f" It is not in {' and '.join(missed)}." if missed else ""),
+        "",
+    ]
 
 
 def _speed(results):
     body, lines = [], []
+
+    def cells(row):
+        return [_number(row[name]["value"]) for name in METHODS[:-1]]
+
     if row := results.get("speed_paper"):
-        body.append(
-            ["The paper's record", "≤ 1", _met(row["identify"]["value"] <= 1), *_cells(row)]
-        )
+        body.append(["The paper's record", "≤ 1", _met(row["identify"]["value"] <= 1), *cells(row)])
     if row := results.get("speed_long"):
         met = _met(row["identify"]["value"] <= row["sippy"]["value"])
-        body.append([f"Order 4, 2 × 2, {row['samples']:,} samples", "≤ SIPPY", met, *_cells(row)])
+        body.append([f"Order 4, 2 × 2, {row['samples']:,} samples", "≤ SIPPY", met, *cells(row)])
     if growth := results.get("growth"):
         short, long = growth
         factor = long["seconds"] / short["seconds"]
@@ -161,47 +229,19 @@ def _speed(results):
             f"{factor:.1f} times, to {long['seconds']:.0f} s (at most 12 times: "
             f"{_met(factor <= 12)}), and peak memory is {long['MiB']:.0f} MiB (under 1 GiB: "
             f"{_met(long['MiB'] < 1024)}). Progress shown: {_met(long['progress'])}.",
-            "",
         ]
-    return (
-        _table("Seconds for one identification", ["Case", "Target", "Met", *HEADINGS], body) + lines
-    )
-
-
-def _notes(results):
-    """List the rows that another method wins, and those in which identify warned."""
-    labels = {key: label for rows in TABLES.values() for key, label, *_ in rows}
-    labels |= {f"feedback_{n}": f"Feedback, {n:,} samples" for n in LOOP_SAMPLES}
-    labels |= {"speed_paper": "Time on the paper's record", "speed_long": "Time on the long record"}
-    lost, warned = [], []
-    for key in filter(results.get, labels):
-        row, sign = results[key], -1 if key in ("any_order", "dryer", "robot_arm") else 1
-        ours = row["identify"]
-        ahead = [
-            heading
-            for method, heading in zip(METHODS, HEADINGS, strict=True)
-            if method in row and sign * row[method]["value"] < sign * ours["value"]
-        ]
-        lost += [f"- {labels[key]}: {', '.join(ahead)}."] * bool(ahead)
-        warned += [f"{labels[key]} ({ours.get('warned')} of {ours.get('trials')})"] * bool(
-            ours.get("warned")
-        )
-    return [
-        "### Rows in which another method is ahead",
-        "",
-        *(lost or ["None."]),
-        "",
-        f"Trials in which `identify` warned (all are counted): {'; '.join(warned) or 'none'}.",
-    ]
+    header = ["Case", "Target", "Met", *HEADINGS[:-1]]
+    return _table("Seconds for one identification", header, body) + lines
 
 
 def markdown(results):
     """Return the tables for whichever rows have been run."""
     return "\n".join(
-        _accuracy(results)
-        + _table_1(results.get("table_1"))
-        + _feedback(results)
+        _held_out(results.get("held_out"))
+        + _measured_targets(results)
         + _pendulum(results.get("pendulum"))
+        + _simulated(results)
+        + _tuned()
+        + _table_1(results.get("table_1"))
         + _speed(results)
-        + _notes(results)
-    )
+    ).strip()

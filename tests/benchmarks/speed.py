@@ -53,17 +53,19 @@ def growth(samples):
     """Seconds, peak memory and progress display at `samples` and ten times that, each afresh."""
     found = []
     for size in (samples, 10 * samples):
-        command = [sys.executable, "-m", __name__, str(size)]
-        done = subprocess.run(
-            command, capture_output=True, text=True, check=True, cwd=Path(__file__).parents[2]
-        )
-        found.append(
-            json.loads(done.stdout) | {"samples": size, "progress": "identify" in done.stderr}
-        )
+        result, shown = in_fresh_process(__name__, size)
+        found.append(result | {"samples": size, "progress": "identify" in shown})
     return found
 
 
-def _peak_mebibytes():
+def in_fresh_process(module, argument):
+    """Run a module of the benchmark; return the JSON that it prints, and its error stream."""
+    command, root = [sys.executable, "-m", module, str(argument)], Path(__file__).parents[2]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=root)
+    return json.loads(done.stdout), done.stderr
+
+
+def peak_mebibytes():
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, getrusage would report the parent's peak
         return int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**10
@@ -75,4 +77,4 @@ def _peak_mebibytes():
 if __name__ == "__main__":
     hdpbsid.identify(cases.long_record(1000, np.random.default_rng(0)).data, 4)  # imports
     data = cases.long_record(int(sys.argv[1]), np.random.default_rng(0)).data
-    print(json.dumps({"seconds": _seconds(hdpbsid.identify, data, 4), "MiB": _peak_mebibytes()}))
+    print(json.dumps({"seconds": _seconds(hdpbsid.identify, data, 4), "MiB": peak_mebibytes()}))
