@@ -43,14 +43,14 @@ class Summary(NamedTuple):
 
 def of_candidates(candidates: Sequence[dict[str, Any]]) -> Summary:
     """Tabulate the `settings` of the models that were tried."""
-    rows = [["", "order", "D", "stable", "noise model", "response", "prediction", "verdict"]]
+    rows = [["", "order", "D", "poles", "noise model", "response", "prediction", "verdict"]]
     for number, found in enumerate(candidates):
         rows.append(
             [
                 str(number),
                 str(found["order"]),
                 "free" if found["feedthrough"] else "0",
-                "yes" if found["stable"] else "no",
+                "stable" if found["held_stable"] else "free" if found["stable"] else "unstable",
                 found["noise"] if found["fitted_to"] == "prediction" else "none",
                 f"{found['response_score']:+.1f}",
                 f"{found['prediction_score']:+.1f}",
@@ -64,8 +64,8 @@ def of_candidates(candidates: Sequence[dict[str, Any]]) -> Summary:
             row.insert(5, ", ".join(["start", *(name for name, k, v in own if found[k] == v)]))
     rule = [
         "Of those whose response is within 2 of the best, the best predictor is chosen.",
-        "One that explains a loop or a drift is in the running whatever its response.",
-        "Lower scores are better, and 1 is the price of one parameter.",
+        "One that explains a loop, or a drift that misled the best, stays in the running.",
+        "Scores are in parameters' worth, lower is better, and doubtful states pay extra.",
     ]
     return Summary("Candidates", rule, rows)
 

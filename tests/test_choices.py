@@ -83,7 +83,7 @@ def test_real_instability_is_found_and_announced(order):
 def test_stability_is_as_declared(refine):
     record = experiment(rng(), GROWING, 40, even(1000)).data
     model, said = told(record, 2, stable=True, refine=refine)
-    assert model.poles.real.max() < 0 and "stable=True" in said[-1]
+    assert model.poles.real.max() < 0 and "stable=True" in said[0]
     assert identify(record, 2, stable=False, refine=refine).poles.real.max() > 0.04
     assert "stable=False" in told(GOOD, 3, stable=False, refine=refine)[1][0]
 
@@ -235,3 +235,23 @@ def test_a_model_pickled_by_the_first_release_still_works():
     assert stored["test"].passed and not model.candidates and "order 1" in repr(model)
     again = pickle.loads(pickle.dumps(identify(GOOD, 3)))
     assert_allclose(again.candidates[0].pole_std, again.pole_std)
+
+
+def test_a_handful_of_samples_is_no_evidence_of_instability():
+    t = even(20, 0.1)
+    records = (experiment(rng(k), LAG, 20, t, u=staircase(rng(k), 20, 1, [5])) for k in range(6))
+    assert all(told(problem.data)[0].settings["stable"] for problem in records)
+
+
+def test_an_output_that_the_longest_record_lacks_has_its_own_operating_point():
+    plant = Model([[-1]], [[1]], [[1], [2]], [[0], [0]])
+    long, short = (experiment(rng(n), plant, 50, even(n)).data for n in (800, 400))
+    lacking = Record(long.t, long.u, (long.y + 100) * [1, np.nan])
+    model = identify([lacking, Record(short.t, short.u, short.y + 100)], 1)
+    assert_allclose(model.y_offset, 100, atol=0.01)
+
+
+def test_overrides_are_blamed_only_for_what_they_cause():
+    assert not told(GOOD, 3, beta=200)[1]
+    model, said = told(GOOD, 3, n_max=15, refine=False)
+    assert model.fit(GOOD)[0] < 80 and "first stage" in said[-1]

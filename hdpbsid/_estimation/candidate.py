@@ -195,6 +195,11 @@ class Candidate:
         return self.known.feedback is None and not self.undisturbed and self.loop.same_instant > 0
 
     @property
+    def suspects_loop(self) -> bool:
+        """Whether there is reason to try the structures that a loop calls for."""
+        return self.sees_loop or self.may_hide_loop
+
+    @property
     def explains_loop(self) -> bool:
         """Whether it can claim to be the plant in a loop, and not just one more approximation.
 

@@ -8,15 +8,21 @@ from scipy.linalg import qr, solve_continuous_lyapunov
 from .._checks import Array
 from .._simulation.predictor import System
 
+_MERGING = 100  # condition number of the modes past which two of them move almost as one
+
+
+def decaying(A: Array, slowest: float) -> Array:
+    """Return A moved left until every pole decays at the rate `slowest` or more."""
+    return A - (slowest + 2 * max(np.linalg.eigvals(A).real.max(), 0)) * np.eye(len(A))
+
 
 def balance(system: System, slowest: float) -> tuple[System, Array]:
     """Return the system in a balanced basis, strongest state first, and the map T to that basis.
 
-    The Gramians are those of A moved left until every pole decays at the rate `slowest` or more.
+    The Gramians are those of `decaying(A, slowest)`, so that they exist for any poles.
     """
     A, B, C, D, L = system
-    I = np.eye(len(A))
-    moved = A - (slowest + 2 * max(np.linalg.eigvals(A).real.max(), 0)) * I
+    moved = decaying(A, slowest)
     roots = []
     for M, Q in ((moved, B @ B.T + 1e-6 * L @ L.T), (moved.T, C.T @ C)):
         with warnings.catch_warnings(action="ignore"):  # any basis is valid, so a rough one will do
@@ -42,7 +48,7 @@ def decouple(system: System, slowest: float) -> tuple[System, Array]:
     """
     system, T = balance(system, slowest)
     poles, vectors = np.linalg.eig(system.A)
-    if np.linalg.cond(vectors) > 100:
+    if np.linalg.cond(vectors) > _MERGING:
         return system, T
     V = np.where(poles.imag >= 0, vectors.real, vectors.imag)
     A, B, C, D, L = system

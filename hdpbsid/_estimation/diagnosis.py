@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._simulation.stability import growth
 from .._simulation.timeline import Timeline
 from ..record import Record
 from .candidate import Candidate
 from .fit import Fit, settle, simulator
 from .likelihood import minimise
 from .proposals import Proposals
+from .quadratic import EDGE
+from .structure import HIGHEST_CHOSEN, HIGHEST_ORDER
 
 _NEGLIGIBLE = 0.01  # errors below this share of the output matter to no one, whatever their cause
 _VISIBLE = 0.03  # share of the strongest filtered copy of an input at which another one counts
@@ -19,17 +22,29 @@ _MOSTLY = 0.1  # a simulation that leaves this share of the variance is not fitt
 _DECLINE = 0.15  # of the output's spread: a rise in error that costs 15 points of fit
 
 
-def problems(winner: Candidate, proposals: Proposals, record: Record, chosen: bool) -> list[str]:
-    """Return the warnings on the winner. `chosen` says that the user gave no order."""
+def problems(
+    winner: Candidate, proposals: Proposals, record: Record, rough: Fit | None
+) -> list[str]:
+    """Return the warnings on the winner, or on the `rough` first stage that stands in for it."""
+    chosen = len(winner.known.orders) > 1
+    simpler = "lower the order"
+    if chosen:
+        simpler = "pass a lower order" if rough else "take a simpler row of model.candidates"
     # Each of these would set off those after it, so only the first is told.
     cause = (
-        _poor_input(winner, proposals, record)
+        _held_stable(winner)
+        or _poor_input(winner, proposals, record)
         or _no_response(winner)
-        or _does_not_carry_over(winner, proposals, chosen)
-        or _wrong_order(winner, chosen)
+        or _does_not_carry_over(winner, proposals, simpler)
+        or _wrong_order(winner, simpler)
     )
-    found = [cause, _stability(winner), _unexplained_loop(winner)]
-    if not winner.fit.converged:
+    found = [cause, _stability(winner, rough or winner.fit), _unexplained_loop(winner)]
+    if rough and _error(rough, winner.line) > _error(winner.fit, winner.line) + _DECLINE:
+        found.append(
+            "The first stage's model follows the record far worse than the refined one does. Drop "
+            "refine=False, or any overrides of the first stage."
+        )
+    if not rough and not winner.fit.converged:
         found.append(
             "The fit did not converge, so the model and its error bars are unreliable. Check the "
             "delay and the hold, and compare the other rows of model.candidates."
@@ -37,9 +52,21 @@ def problems(winner: Candidate, proposals: Proposals, record: Record, chosen: bo
     return [problem for problem in found if problem]
 
 
+def _held_stable(winner: Candidate) -> str | None:
+    if not winner.known.stable or not winner.held_back or winner.undisturbed:
+        return None
+    return (
+        "You passed stable=True, and a pole rests on the limit of stability. The plant may "
+        "integrate, drift, or be unstable after all: leave stable out to let the data decide."
+    )
+
+
 def _poor_input(winner: Candidate, proposals: Proposals, record: Record) -> str | None:
     n_y, n = winner.fit.system.C.shape
     views = [view for group in proposals.views.values() for view in group]
+    if proposals.beta:  # one time scale may not show all that the input holds
+        others = (proposals.view(beta, views[0].depth) for beta in proposals.signals.scales())
+        views += [view for view in others if view]
     for channel, name in enumerate(record.input_names):
         # An input has two independent filtered copies for each sinusoid in it.
         copies = max(np.linalg.matrix_rank(view.rows[:, channel], rtol=_VISIBLE) for view in views)
@@ -67,8 +94,9 @@ def _no_response(winner: Candidate) -> str | None:
     )
 
 
-def _wrong_order(winner: Candidate, chosen: bool) -> str | None:
+def _wrong_order(winner: Candidate, simpler: str) -> str | None:
     n, known = winner.structure.order, winner.known
+    chosen = len(known.orders) > 1
     approximate = winner.approximate and winner.error > _NEGLIGIBLE
     # A plant that is not what the user said would leave the same signs.
     said = "feedthrough=False, " if known.feedthrough is False else ""
@@ -77,42 +105,39 @@ def _wrong_order(winner: Candidate, chosen: bool) -> str | None:
         f"Order {n} leaves part of the response to the input unexplained, so the model is an "
         "approximation, and its error bars are about the best model of that order. "
     )
-    if chosen and n == known.orders[-1] > 1:
+    if chosen and n == known.orders[-1]:
         return (
             f"The search for the order stopped at its limit of {n}. Check {checks}, or pass the "
             "order that you want."
         )
-    weak = not winner.determined
-    if approximate and (chosen or weak):
-        return unexplained + f"More states would not be determined by these data. Check {checks}."
+    if approximate and chosen:
+        return unexplained + f"No other order that was tried did better. Check {checks}."
+    if approximate and not winner.determined:
+        return unexplained + f"Yet one of its states is undetermined. Check {checks}."
     if approximate:
-        return unexplained + f"Raise the order or leave it out, and check {checks}."
-    if weak:
-        lower = "Take a simpler row of model.candidates" if chosen else "Lower the order"
+        leave = " or leave it out" if n < HIGHEST_CHOSEN else ""
+        advice = f"Raise the order{leave}, and check" if n < HIGHEST_ORDER else "Check"
+        return unexplained + f"{advice} {checks}."
+    if not winner.determined:
         return (
             f"The data do not determine a model of order {n}: there is too little excitation for "
-            "it, or the plant has fewer states. "
-            + (f"{lower}, or use" if n > 1 else "Use")
-            + " a richer or longer input."
+            "it, or the plant has fewer states. Use a richer or longer input"
+            + (f", or {simpler}." if n > 1 else ".")
         )
     return None
 
 
-def _stability(winner: Candidate) -> str | None:
-    if winner.unstable and winner.known.stable is None:
+def _stability(winner: Candidate, returned: Fit) -> str | None:
+    unstable = growth(returned.system.A, winner.line) > EDGE
+    if unstable and winner.known.stable is None:
         return (
-            "The model is unstable: the data support that clearly better than any stable model "
-            "that was tried. Pass stable=False if you expected it, or stable=True to forbid it."
+            "The model is unstable: it explains the record better than any stable model that was "
+            "tried. Pass stable=False if you expected that, or stable=True to forbid it."
         )
-    if winner.known.stable and winner.held_back and not winner.undisturbed:
+    if not unstable and winner.known.stable is False:
         return (
-            "You passed stable=True, and a pole rests on the limit of stability. The plant may "
-            "integrate, drift, or be unstable after all: leave stable out to let the data decide."
-        )
-    if not winner.unstable and winner.known.stable is False:
-        return (
-            "You passed stable=False, but the best model has no unstable pole. Compare its poles "
-            "with their errors: the record may be too short to show the growth."
+            "You passed stable=False, but the best model has no unstable pole. The record may be "
+            "too short to show the growth."
         )
     return None
 
@@ -127,7 +152,7 @@ def _unexplained_loop(winner: Candidate) -> str | None:
     )
 
 
-def _does_not_carry_over(winner: Candidate, proposals: Proposals, chosen: bool) -> str | None:
+def _does_not_carry_over(winner: Candidate, proposals: Proposals, simpler: str) -> str | None:
     """Refit the winner to each half of the record, and simulate the other half.
 
     One half may simply lack what the other excites, as in a step test or a sweep. So both ways
@@ -153,7 +178,6 @@ def _does_not_carry_over(winner: Candidate, proposals: Proposals, chosen: bool) 
             return None
         if rises[-1] < _DECLINE:
             return None
-    simpler = "take a simpler row of model.candidates" if chosen else "lower the order"
     return (
         "The model does not carry over to unseen parts of its own record: fitted to either half, "
         f"it loses {min(100 * min(rises), 100):.0f} points of fit or more on the other. The record "

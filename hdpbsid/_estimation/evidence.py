@@ -11,6 +11,7 @@ from scipy.special import chdtrc, chdtri
 from .._checks import Array
 from .._simulation.predictor import System
 from .._simulation.timeline import Timeline
+from .coordinates import decaying
 from .fit import Fit
 
 FALSE_ALARM = 1e-5  # a search runs these tests dozens of times, and should still seldom be misled
@@ -153,7 +154,7 @@ def weakest_state(fit: Fit, spread: System, line: Timeline) -> float:
     noise = np.linalg.inv(fit.mixing)
     B, dB = (np.concatenate([s.B, s.L @ noise], axis=-1) for s in (fit.system, spread))
     I = np.eye(len(A))
-    A = A - (line.slowest + 2 * max(np.linalg.eigvals(A).real.max(), 0)) * I
+    A = decaying(A, line.slowest)
 
     def gramian(A: Array, B: Array, dA: Array, dB: Array) -> tuple[Array, Array]:
         solve = -np.linalg.inv(np.kron(A, I) + np.kron(I, A))

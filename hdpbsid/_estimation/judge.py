@@ -10,6 +10,8 @@ each parameter. Lower is better.
 predictor wins.** A simulation can cheat, though: in a feedback loop by imitating the controller,
 and under a strong drift by spending its states on that. So a candidate that explains the loop or
 the drift, and leaves nothing but noise, need not match the best response.
+
+A state that could be a mere drift, and instability, pay extra in both scores: see `_surcharges`.
 """
 
 from collections.abc import Sequence
@@ -75,7 +77,8 @@ def _surcharges(candidate: Candidate, among_orders: bool, count: int) -> tuple[f
     surprise = candidate.unstable and candidate.known.stable is None
     slight = (_DOUBT * doubtful + surprise) * np.log(count)
     if candidate.undisturbed and (candidate.determined or not surprise):
-        return slight, slight
+        plain = _DOUBT * (doubtful + surprise) * np.log(count)
+        return plain, plain
     return (doubtful + 2 * surprise) * _HALVING * count, slight
 
 

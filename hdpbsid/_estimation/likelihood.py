@@ -12,11 +12,15 @@ from .fit import Fit, evaluate
 from .quadratic import Quadratic
 
 ITERATIONS = 60  # a sound start needs under 10; the rest is for narrow valleys
-_CLOSE = 0.2  # a cost this far above the minimum puts the estimate within half a standard error
+_NEAR = 0.2  # a cost this far above the minimum puts the estimate within half a standard error
 _UNNOTICED = 0.002  # share of the variance of strongly coloured errors: a thousandth of their size
 _STALLED = 3  # iterations in a row that gain less than that: the valley is flat
 _ATTEMPTS = 20  # at a step, each damped ten times more: enough to go from none to no move at all
 _LEAST_DAMPING = 1e-13  # rounding error in a curvature whose diagonal is at most 1
+_FIRST_DAMPING = 1e-9  # next to none, as most starts are good
+_NOTHING = 1e-3  # a promised fall in cost so small that rounding decides whether it is kept
+_KEPT, _BROKEN = 0.5, 0.1  # shares of its promise at which a step earns less damping, or more
+_MISFIT = 1e-3  # cost for each value that an approximate model goes on promising at its minimum
 _HELD = 1e3  # a damping that holds a parameter still
 
 
@@ -33,7 +37,7 @@ def linearise(fit: Fit, line: Timeline, e: Array) -> Quadratic:
 def minimise(fit: Fit, line: Timeline, tick: Callable[[], object], goal: float = np.inf) -> Fit:
     """Descend to the nearest minimum of the cost, giving up if it cannot come down to `goal`."""
     fit, e = evaluate(replace(fit, converged=False), line)
-    damping, gain_damping, slow, count = 1e-9, 1e-9, 0, int(line.seen.sum())
+    damping, gain_damping, slow, count = _FIRST_DAMPING, _FIRST_DAMPING, 0, int(line.seen.sum())
     for iteration in range(ITERATIONS if np.isfinite(fit.cost) else 0):
         tick()
         model = linearise(fit, line, e)
@@ -41,7 +45,7 @@ def minimise(fit: Fit, line: Timeline, tick: Callable[[], object], goal: float =
         promise = model.step(_LEAST_DAMPING, gain_damping)[1]
         for _ in range(_ATTEMPTS):
             trial, trial_e, expected = _attempt(model, damping, gain_damping)
-            if trial.cost < fit.cost or expected < 1e-3:
+            if trial.cost < fit.cost or expected < _NOTHING:
                 break
             # The gain may run into its stability limit, which must not hold the plant back.
             if np.isinf(trial.cost) and fit.structure.gain and gain_damping < _HELD:
@@ -51,15 +55,16 @@ def minimise(fit: Fit, line: Timeline, tick: Callable[[], object], goal: float =
         fall = max(fit.cost - trial.cost, 0)
         if fall:
             fit, e = trial, trial_e
-        if fall > 0.5 * min(expected, count):
+        if fall > _KEPT * min(expected, count):
             damping, gain_damping = max(damping / 10, _LEAST_DAMPING), gain_damping / 5
-        elif fall < 0.1 * expected:
+        elif fall < _BROKEN * expected:
             damping *= 3
         slow = slow + 1 if fall < tolerance else 0
         if promise < tolerance or slow == _STALLED or not fall:
             # What is still promised for the plant must be of the size of chance.
-            chance = 10 * tolerance * fit.parameters + 1e-3 * count
+            chance = 10 * tolerance * fit.parameters + _MISFIT * count
             return replace(fit, converged=model.step(_LEAST_DAMPING, _HELD)[1] < chance)
+        # Give up if twice the promise, and ten more falls like the last, would not reach the goal.
         hope = -count * np.log(max(1 - promise / count, 1e-30))
         if iteration and fit.cost - goal > 2 * hope + 10 * fall:
             break
@@ -90,4 +95,4 @@ def _tolerance(fit: Fit, line: Timeline, e: Array) -> float:
     w = fit.whiten(line, e)[line.seen.any(axis=1)]
     w /= np.linalg.norm(w, axis=0) + 1e-300
     colour = np.max([(w[k:] * w[:-k]).sum(axis=0) ** 2 for k in (1, 2)], axis=0)
-    return _CLOSE + _UNNOTICED * float(colour @ line.seen.sum(axis=0))
+    return _NEAR + _UNNOTICED * float(colour @ line.seen.sum(axis=0))

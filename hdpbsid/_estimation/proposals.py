@@ -18,6 +18,9 @@ from .subspace import Proposal, Signals, View
 _SEGMENTS = 24  # enough for a start, so that its cost does not grow with the record
 _KEPT = 3  # further down the ranking, a proposal seldom leads to a better minimum
 _GLANCE = 10_000  # rows on which a long record's proposals are first compared
+_ENOUGH = 100  # values of each output in that glance: several for each constant that it must fit
+_LIVELY = 0.3  # of an input's spread: with less in the glance, noise would rank the proposals
+_SLOW = 30  # a glance that lasts fewer times 1/β holds less than half a segment at that scale
 _REGRESSORS = 180  # past this, a longer past costs much and adds little that other channels lack
 
 
@@ -36,6 +39,10 @@ class Proposals:
     def __post_init__(self) -> None:
         self.signals = Signals(self.line)
 
+    def view(self, beta: float, depth: int) -> View | None:
+        """Return the record seen at one time scale."""
+        return self.signals.view(beta, depth, self.n_max, _SEGMENTS)
+
     def ranked(self, structure: Structure, spare: int = 0) -> list[Fit]:
         """Return the best few proposals, as fits of the structure but with no colour yet.
 
@@ -48,7 +55,7 @@ class Proposals:
         depth = self.past or max(shortest + 2, deepest)
         if depth not in self.views:
             betas = [self.beta] if self.beta else self.signals.scales()
-            views = (self.signals.view(beta, depth, self.n_max, _SEGMENTS) for beta in betas)
+            views = (self.view(beta, depth) for beta in betas)
             self.views[depth] = [view for view in views if view]
         found = []
         for view in self.views[depth]:
@@ -85,9 +92,10 @@ class Proposals:
             # An excerpt weeds out most proposals of a long record, unless the input was idle in it.
             # It cannot show slow dynamics, so the best slow proposal goes through as well.
             part = self.line.excerpt(_GLANCE)
-            if part.seen.sum(axis=0).min() > 100 and centre(part)[0].u.std(axis=0).min() > 0.3:
+            lively = centre(part)[0].u.std(axis=0).min() > _LIVELY
+            if lively and part.seen.sum(axis=0).min() > _ENOUGH:
                 ranked = [fit.origin for fit in self._try(proposals, part, structure)]
-                slow = [p for p in ranked[1:] if p.view.beta < 30 * part.slowest]
+                slow = [p for p in ranked[1:] if p.view.beta < _SLOW * part.slowest]
                 proposals = ranked[:1] + (slow or ranked[1:])[:1]
         return self._try(proposals, self.line, structure)[:_KEPT]
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from .._checks import Array
 from .._simulation.predictor import System
-from .._simulation.stability import clamp, stabilising, to_kalman_gain
+from .._simulation.stability import clamp, growth, stabilising, to_kalman_gain
 from .._simulation.timeline import Timeline
 from ..model import Candidates, Model
 from ..record import Record
 from . import judge
 from .candidate import Candidate
-from .fit import simulator
+from .fit import Fit, simulator
 from .proposals import Proposals
 from .quadratic import EDGE
 from .structure import Structure
@@ -25,6 +25,7 @@ class Context(NamedTuple):
     """What it takes to turn a fit back into the user's terms."""
 
     record: Record
+    line: Timeline
     units: Units
     delay: float
 
@@ -40,11 +41,11 @@ def refined(ranked: list[judge.Scored], context: Context) -> Model:
         system = fit.system._replace(L=to_kalman_gain(fit.system.A, fit.system.L))
         kinds = ["Kalman gain"] * structure.gain + ["coloured"] * bool(colour.terms)
         verdict = judge.standing(scored, best) or "worse response"
-        model = _model(system, fit.constants, fit.origin, candidate.line, context)
+        model = _model(system, fit.constants, fit.origin, context)
         model.settings |= {
             "refined": True,
             "feedthrough": structure.feedthrough,
-            "stable": not candidate.unstable,
+            "held_stable": structure.stable,
             "feedback": candidate.sees_loop,
             "noise": " and ".join(kinds) or "white",
             "fitted_to": "simulation" if structure.simulator else "prediction",
@@ -65,7 +66,7 @@ def refined(ranked: list[judge.Scored], context: Context) -> Model:
     return chosen
 
 
-def first_stage(winner: Candidate, proposals: Proposals, context: Context) -> Model | None:
+def first_stage(winner: Candidate, proposals: Proposals) -> Fit | None:
     """Return the first stage's own model of the plant that the search settled on."""
     line, known, loop = winner.line, winner.known, winner.explains_loop
     # In open loop, the best predictor may have spent its states on the noise.
@@ -75,24 +76,27 @@ def first_stage(winner: Candidate, proposals: Proposals, context: Context) -> Mo
         return None
     A, B, C, D, K = proposal.system
     A = clamp(A, -EDGE * line.slowest) if structure.stable else A
-    system = System(A, B, C, D * feedthrough, K)
-    constants = simulator(system, proposal, line)[0].constants
-    model = _model(system, constants, proposal, line, context)
+    return simulator(System(A, B, C, D * feedthrough, K), proposal, line)[0]
+
+
+def unrefined(rough: Fit, context: Context) -> Model:
+    """Return a first stage's model, with the Kalman gain that it proposed."""
+    system = rough.system._replace(L=rough.origin.system.L)
+    model = _model(system, rough.constants, rough.origin, context)
     model.settings["refined"] = False
     return model
 
 
-def _model(
-    system: System, constants: Array, origin: Proposal, line: Timeline, context: Context
-) -> Model:
+def _model(system: System, constants: Array, origin: Proposal, context: Context) -> Model:
     """Return a system, with K in the place of L, in the user's units."""
-    record, units, delay = context
+    record, line, units, delay = context
     A, _, C, _, K = system
     K = stabilising(A, C, K, -EDGE * line.slowest / 2)
     model = Model(*units.restore(system._replace(L=K)), delay=delay)
     model.u_offset, model.y_offset = units.operating_point(system, constants, line)
     settings = {
         "order": len(A),
+        "stable": growth(A, line) <= EDGE,
         "n_max": origin.view.n_max,
         "beta": origin.view.beta / units.time,
         "past": origin.past,

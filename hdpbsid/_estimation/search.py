@@ -71,7 +71,7 @@ class Search:
             self._attempt(free, _NEARBY)
             self._release(free)
         else:  # a simulator cannot follow a plant that runs away
-            loop = scored and (scored.candidate.sees_loop or scored.candidate.may_hide_loop)
+            loop = scored and scored.candidate.suspects_loop
             self._attempt(self._predictor(structure.order, bool(loop)), _NEW_ORDER)
 
     def _look_past(self, given: Candidate) -> None:
@@ -79,7 +79,7 @@ class Search:
 
         A noise model could soak that up and pass every test. The larger model is only a witness.
         """
-        loop = given.sees_loop or given.may_hide_loop
+        loop = given.suspects_loop
         if given.white or given.approximate or loop or self._is_large(given.structure):
             return
         larger = replace(given.structure, order=given.structure.order + 1)
@@ -89,6 +89,7 @@ class Search:
             ours, theirs = (judge.score(c, among_orders=True) for c in (given, witness.candidate))
             if not judge.is_close(ours, theirs):
                 self.outgrown = True
+                self.tried.clear()  # they were judged without knowing this
                 self._attempt(given.structure, _ALONE)
 
     @property
@@ -139,7 +140,7 @@ class Search:
             return
         winner = ranked[0].candidate
         leaders = [winner]
-        if winner.sees_loop or winner.may_hide_loop or winner.approximate:
+        if winner.suspects_loop or winner.approximate:
             # The best predictor may be a step away from explaining a loop or a drift.
             near = (
                 s for s in ranked if s.candidate.structure.order < winner.structure.order + _PAIR
@@ -154,7 +155,7 @@ class Search:
 
     def _neighbours(self, leader: Candidate) -> Iterator[tuple[Structure, int]]:
         """Yield the structures, one change away, that the evidence on `leader` points to."""
-        now, loop = leader.structure, leader.sees_loop or leader.may_hide_loop
+        now, loop = leader.structure, leader.suspects_loop
         if loop or (self.known.stable is False and not leader.white):
             yield self._predictor(now.order, loop), _NEW_ORDER
         if leader.held_back or leader.unstable:

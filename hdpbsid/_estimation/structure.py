@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+HIGHEST_ORDER = 30  # the time of a fit grows with about the fourth power of the order
+HIGHEST_CHOSEN = 12  # further states mostly imitate a delay or a nonlinearity
+
 
 @dataclass(frozen=True)
 class Structure:

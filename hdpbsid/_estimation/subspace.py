@@ -24,6 +24,8 @@ from .._simulation.timeline import Timeline, long_intervals
 
 _FILL = 0.8  # share of the effective support that a segment fills
 _LENGTH = 80.0  # a segment lasts this many times 1/β, where the record allows
+_SHORTEST = 8  # times 1/β: in less, the shifts have no room to die out
+_LEFT_OUT = 0.3  # share of the data that may lie in stretches too short for a segment
 _BATCH = 24  # segments projected at once
 
 
@@ -110,7 +112,7 @@ class Signals:
     def scales(self) -> list[float]:
         """Return values of β, a factor of 3 apart, from the sampling rate down to the length."""
         betas = [1.0]
-        while betas[-1] / 3 * self.spans(betas[-1] / 3)[1].max(initial=0) > 8:
+        while betas[-1] / 3 * self.spans(betas[-1] / 3)[1].max(initial=0) > _SHORTEST:
             betas.append(betas[-1] / 3)
         return betas
 
@@ -121,7 +123,7 @@ class Signals:
             return None
         # The longest segment that still lets most of the data take part.
         ranked = np.sort(lengths)
-        usable = ranked[np.searchsorted(np.cumsum(ranked), 0.3 * ranked.sum())]
+        usable = ranked[np.searchsorted(np.cumsum(ranked), _LEFT_OUT * ranked.sum())]
         length = min(max(_LENGTH, 4 * depth) / beta, usable)
         counts = np.where(lengths >= length, np.ceil(lengths / length - 0.05), 0).astype(int)
         begins = np.concatenate(

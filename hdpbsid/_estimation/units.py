@@ -9,6 +9,9 @@ from .._simulation.predictor import System
 from .._simulation.timeline import Timeline, centre
 from ..record import Record
 
+_WITHIN_REACH = 4  # spreads of an input from its mean: further out, a model is only extrapolating
+_RELUCTANCE = 1e3  # how much sooner the state gives way than the input, in finding an equilibrium
+
 
 @dataclass(frozen=True)
 class Units:
@@ -29,21 +32,29 @@ class Units:
     def operating_point(
         self, system: System, constants: Array, line: Timeline
     ) -> tuple[Array, Array]:
-        """Return an equilibrium (u, y) of the fit, from its longest piece.
+        """Return an equilibrium (u, y) of the fit, from the longest piece that has each output.
 
         Its input is zero if that lies within reach of the data, and otherwise the mean input. An
         integrator has an equilibrium at one input only, so the input may give way, reluctantly.
         """
         A, B, C, D, _ = system
-        piece = np.argmax(line.durations)
-        drift, level = np.split(constants[piece], [len(A)])
-        zero = -self.u_mean[piece] / self.u
-        u = np.where(np.abs(zero) < 4, zero, 0)
-        weight = 1e-3 * line.durations[piece] / np.linalg.norm(C, axis=0).clip(1e-12)
-        reach = weight.clip(1e3)
-        x, du = np.split(np.linalg.lstsq(np.c_[A * reach, B], -drift - B @ u)[0], [len(A)])
-        u, y = u + du, C @ (reach * x) + D @ (u + du) + level
-        return self.u_mean[piece] + self.u * u, self.y_mean[piece] + self.y * y
+        weights = line.durations.max() / _RELUCTANCE / np.linalg.norm(C, axis=0).clip(1e-12)
+        reach = weights.clip(_RELUCTANCE)
+
+        def equilibrium(piece: int, wanted: Array) -> tuple[Array, Array]:
+            drift, level = np.split(constants[piece], [len(A)])
+            u = (wanted - self.u_mean[piece]) / self.u
+            x, du = np.split(np.linalg.lstsq(np.c_[A * reach, B], -drift - B @ u)[0], [len(A)])
+            y = C @ (reach * x) + D @ (u + du) + level
+            return wanted + self.u * du, self.y_mean[piece] + self.y * y
+
+        longest = int(np.argmax(line.durations))
+        mean = self.u_mean[longest]
+        u, y = equilibrium(longest, np.where(np.abs(mean) < _WITHIN_REACH * self.u, 0, mean))
+        measured = np.logical_or.reduceat(line.seen, line.starts[:-1])
+        for i in np.flatnonzero(~measured[longest]):
+            y[i] = equilibrium(int(np.argmax(line.durations * measured[:, i])), u)[1][i]
+        return u, y
 
 
 def normalise(line: Timeline, record: Record) -> tuple[Timeline, Units]:

@@ -11,15 +11,13 @@ from .. import _checks, _pbsid
 from .._estimation import diagnosis, report
 from .._estimation.proposals import Proposals
 from .._estimation.search import Search
-from .._estimation.structure import Knowledge
+from .._estimation.structure import HIGHEST_CHOSEN, HIGHEST_ORDER, Knowledge
 from .._estimation.units import normalise
 from .._simulation.timeline import Timeline, lay_out
 from .._threads import one_thread
 from ..model import Model
 from ..record import Record, require_record
 
-_MAX_ORDER = 30
-_HIGHEST_AUTOMATIC_ORDER = 12
 # D alone then has 2,048 entries, and the fit solves for them all at once, many times over.
 _MAX_INPUTS, _MAX_OUTPUTS = 32, 64
 _QUIET_SECONDS = 3.0  # a fit shows its progress only once it has run this long
@@ -56,8 +54,8 @@ def identify(
     delay : float
         A known delay of the inputs, in the record's time unit.
     stable : bool, optional
-        True keeps every pole in the left half-plane, and False says that the plant is unstable.
-        By default an unstable model needs clear evidence, and comes with a warning.
+        True keeps every pole in the left half-plane, and False leaves the poles free because you
+        expect instability. By default an unstable model needs real evidence, and draws a warning.
     feedback : bool, optional
         Whether the input answers the output, as under a controller. If so, models are compared by
         their predictions alone. By default the record is tested for it.
@@ -98,7 +96,7 @@ def identify(
     records = _check_records(record)
     delay = _checks.positive("delay", delay, or_zero=True)
     if order is not None:
-        order = _checks.integer("order", order, 1, _MAX_ORDER)
+        order = _checks.integer("order", order, 1, HIGHEST_ORDER)
     _check_overrides(order, records[0].y.shape[1], n_max, beta, past, future)
     said = {"stable": stable, "feedback": feedback, "feedthrough": feedthrough}
     said = {name: _checks.yes_no_or_none(name, value) for name, value in said.items()}
@@ -114,20 +112,19 @@ def identify(
     with bar, one_thread(), np.errstate(all="ignore"):
         proposals = Proposals(line, bar.update, n_max, beta and beta * units.time, past, future)
         ranked = Search(proposals, units, known).run()
-        context = report.Context(records[0], units, delay)
-        model = None
-        if ranked and refine:
-            model = report.refined(ranked, context)
-        elif ranked:
-            model = report.first_stage(ranked[0].candidate, proposals, context)
-        if model is None:
+        rough = None
+        if ranked and not refine:
+            rough = report.first_stage(ranked[0].candidate, proposals)
+        if not ranked or not (refine or rough):
             raise ValueError(
                 "No model explains these samples: the stretches between gaps are too short for "
                 "the order, the outputs are never measured over the same stretch of time, or the "
                 "overrides do not suit the record. Lower the order, drop the overrides, or record "
                 "for longer."
             )
-        problems = diagnosis.problems(ranked[0].candidate, proposals, records[0], order is None)
+        context = report.Context(records[0], line, units, delay)
+        model = report.unrefined(rough, context) if rough else report.refined(ranked, context)
+        problems = diagnosis.problems(ranked[0].candidate, proposals, records[0], rough)
     for problem in problems:
         warnings.warn(problem, stacklevel=2)
     return model
@@ -190,4 +187,4 @@ def _highest_order(line: Timeline, record: Record, order: int | None) -> int:
             "with at least 10 of each output. Record for longer, lower the order, or check the "
             "delay and the missing values."
         )
-    return min(_HIGHEST_AUTOMATIC_ORDER, int(counts.sum() // 2 - fixed) // for_each_state)
+    return min(HIGHEST_CHOSEN, int(counts.sum() // 2 - fixed) // for_each_state)
