@@ -174,7 +174,7 @@ paper
 #
 # Lessons 1 to 8 follow the paper. Lessons 9 to 11 go beyond it, and give the main ideas of
 # `identify`. They do not derive all of it: we use its models of the noise, the likelihood that goes
-# with them and its choice of the order without proof.
+# with them and its rule for choosing a model without proof.
 #
 # A **student** reads the lessons in order. A **reviewer** starts at 8. An **engineer** goes to 11,
 # then 10.

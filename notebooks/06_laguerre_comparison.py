@@ -564,7 +564,7 @@ axes[0].set_ylabel("median error (rad/s)")
 plt.show()
 
 # %% [markdown]
-# The sensitivity is real. At 6 dB, moving $a$ from 15 to 20 more than doubles the baseline's error,
+# The sensitivity is real. At 6 dB, moving $a$ from 15 to 20 about doubles the baseline's error,
 # and over the whole range the error changes more than tenfold. HD-PBSID's changes by less than three
 # times.
 #

@@ -527,10 +527,12 @@ plt.show()
 # barely on the one at $+1$. But it leaves a bias of several standard errors. Only the second repair
 # removes that, and it matters more as the noise grows (exercise 9.4).
 #
-# The first stage of `identify` has both repairs, so its poles should also scatter around the truth:
+# The first stage of `identify` has both repairs, so its poles should also scatter around the truth.
+# We tell it that the plant is unstable, which it would otherwise point out with a warning.
 
 # %%
-first_stage = [hdpbsid.identify(loop, 2, refine=False, progress=False) for loop in loops[:8]]
+options = {"stable": False, "refine": False, "progress": False}
+first_stage = [hdpbsid.identify(loop, 2, **options) for loop in loops[:8]]
 mean_poles = np.mean([fit.poles.real for fit in first_stage], axis=0)
 assert np.allclose(mean_poles, unstable.poles, atol=0.2)
 print("identify's first stage, mean of eight:", mean_poles.round(1))

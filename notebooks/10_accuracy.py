@@ -184,10 +184,11 @@ for step in range(4):
 #   for the User* (1999).
 #
 # So it should land near our answer, and its standard errors should be near that slightly higher
-# bound.
+# bound. We pass `feedthrough=True` to keep $D$ unknown, as the bound does. Otherwise `identify` would
+# notice that $D$ is zero, and do a little better.
 
 # %%
-model = hdpbsid.identify(record, 2)
+model = hdpbsid.identify(record, 2, feedthrough=True)
 higher = bounds.pole_bound(plant, clean, sigma, start=True)
 assert np.all(np.abs(model.poles - theta[:2]) < bound)
 assert np.allclose(model.pole_std, higher, rtol=0.25)
@@ -206,7 +207,8 @@ model
 def trial(rng):
     noisy = plants.add_noise(clean, 20, rng)
     paper = hdpbsid.hd_pbsid(noisy, 2, n_max=250, beta=3, gamma=20, past=10, future=10)
-    first, refined = (hdpbsid.identify(noisy, 2, beta=10, refine=r) for r in (False, True))
+    options = {"beta": 10, "feedthrough": True}
+    first, refined = (hdpbsid.identify(noisy, 2, refine=r, **options) for r in (False, True))
     return [paper.poles, first.poles, refined.poles, refined.pole_std]
 
 
@@ -276,7 +278,7 @@ assert covered.mean() > 0.85
 
 # %%
 omega = np.geomspace(0.1, 300, 200)
-rough = hdpbsid.identify(plants.add_noise(clean, 10, seed=0), 2)
+rough = hdpbsid.identify(plants.add_noise(clean, 10, seed=0), 2, feedthrough=True)
 fig, axes = plt.subplots(2, 2, figsize=(8, 4.4), sharex=True)
 plant.plot_bode(omega, axes)
 rough.plot_bode(omega, axes)
@@ -293,7 +295,69 @@ plt.show()
 # noise's power at the frequencies where the columns of $J$ lie, which here are low. Slow, drifting
 # noise piles its power up there, and the formula is too hopeful. Rapidly alternating noise puts its
 # power elsewhere, and the formula is too gloomy. `identify` allows for colour, and exercise 10.3 tries
-# both kinds. Do not expect an error bar to cover a wrong order or a nonlinear plant.
+# both kinds. With too low an order, its bars are about the best model of that order, and not about the
+# plant.
+#
+# ## Which model?
+#
+# So far we gave the order. More states always fit better, since they can also follow the noise, so
+# each parameter must pay a price. *Schwarz's criterion*, which we do not derive, scores a model with
+# $p$ parameters on $N$ samples by
+#
+# $$
+# N \ln(\text{mean squared error}) + p \ln N .
+# $$
+#
+# Lower is better. With one input and one output, a state brings two parameters: a pole, and how
+# strongly it shows. We try this on a small plant of order 2, with the errors of simulation. Expect a
+# large fall from order 1 to order 2, and then a slow rise.
+
+# %%
+small = Model([[0, 1], [-2, -3]], [[0], [2]], [[1, 0]], [[0]])  # poles at -1 and -2
+instants, levels = 0.05 * np.arange(600), np.random.default_rng(0).standard_normal(30).repeat(20)
+stepped = Record(instants, levels, small.simulate(Record(instants, levels, 0 * instants)))
+stepped = plants.add_noise(stepped, 30, seed=1)
+chosen = hdpbsid.identify(stepped, feedthrough=False, progress=False)
+
+
+def schwarz(candidate):
+    """The criterion, in units of one parameter's price."""
+    misses = stepped.y - candidate.simulate(stepped, x0="fit")
+    states = len(candidate.A)
+    parameters = 2 * states + states + 1  # the start state and the offset are fitted too
+    return misses.size * np.log(np.mean(misses**2)) / np.log(misses.size) + parameters
+
+
+by_order = {len(candidate.A): candidate for candidate in reversed(chosen.candidates)}
+excess = {order: schwarz(by_order[order]) - schwarz(chosen) for order in (1, 2, 3)}
+assert len(chosen.A) == 2 and excess[1] > 100 and 0 < excess[3] < 3
+for order, score in excess.items():
+    print(f"order {order}: {score:4.0f} parameters' worth above the chosen model")
+
+# %% [markdown]
+# Order 1 misses part of the response. Order 3 gains almost nothing, and pays for a pole, its
+# strength and its start. `identify` keeps such scores for everything that it tried. Their last digits
+# may differ on your machine.
+
+# %% tags=["nbval-ignore-output"]
+assert by_order[3].settings["response_score"] >= excess[3] - 0.01
+chosen.candidates
+
+# %% [markdown]
+# The column *response* is our score, with two precautions that can only raise it here. The errors of
+# order 1 are coloured, so they count as fewer samples and each parameter costs more. And a state that
+# the data do not determine, like the third, pays extra. Spare states may even turn out unstable, and
+# then pay far more.
+#
+# The column *prediction* is the same criterion on the errors of predicting one sample ahead. It
+# differs only for a candidate with a noise model. The rule uses both:
+#
+# > Of the candidates whose response is within two parameters' worth of the best, the best predictor wins.
+#
+# Why not simply take the best predictor? When no model is exactly right, as on measured data, the next
+# sample can be predicted well from the last few outputs with a poor model of the input's effect. But
+# that effect is what we came for. The exceptions are a feedback loop and a strong drift, where it is
+# the simulation that can cheat. Every row is a model, so `chosen.candidates[1]` takes the runner-up.
 #
 # ## Uneven samples
 #
@@ -381,7 +445,9 @@ assert with_lines > 0.8 * rms[2] and with_truth < with_lines / 5
 #   plant and the experiment, and on no method.
 # - Maximum likelihood reaches it, given enough data and a start near enough. A subspace method
 #   supplies the start.
-# - The same matrix, taken at the estimate, gives the error bars. They are as good as the noise model.
+# - The same matrix, taken at the estimate, gives the error bars. Coloured errors need a correction.
+# - Each parameter must pay for itself. The response to the input decides, and prediction settles a
+#   close call.
 # - Fit uneven samples where they are. Resampling adds an error that less noise does not remove.
 #
 # ## Exercises

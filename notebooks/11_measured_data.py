@@ -170,7 +170,7 @@ explore(draw_delay, delay=Slider("delay τ (s)", delays, start=0.0))
 # ## Choose the order
 #
 # More states give a model more freedom to follow the fitted samples, noise included, so the question is whether they earn their
-# place. Left without an order, `identify` chooses one. On a short record it is worth looking for yourself.
+# place. Left without an order, `identify` chooses one, and lists what it tried in `model.candidates`. On a short record it is worth looking for yourself.
 
 # %%
 delay = 25.0
@@ -250,7 +250,8 @@ assert likeness[0] > 0.7 and abs(likeness[1]) < 0.2
 # 2. They are uncorrelated with past inputs. If not, the plant model has missed part of the response.
 #
 # For $N$ white residuals, a correlation stays within $\pm 1.96/\sqrt N$ about 95% of the time: the grey band. The verdict
-# weighs all 20 lags together (for whiteness, by the *Ljung–Box test*), so a stem or two outside the band is no failure.
+# weighs all 20 lags together (for whiteness, by the *Ljung–Box test*), so a few stems outside the band are no failure.
+# On the right, neighbouring stems stray together because the input is smooth.
 
 # %%
 test = model.residual_test(first)
