@@ -132,7 +132,7 @@ figures.finding(study, "expansion_error")
 plt.show()
 
 # %% [markdown]
-# The error of the expansion depends on $\beta$ alone. In practice little is lost: the identified poles
+# The error of the expansion depends on $\beta$ alone. In the paper's experiments little is lost: the identified poles
 # depend only weakly on either parameter, as the paper says.
 #
 # ### 5. The record must start at rest
