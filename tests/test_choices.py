@@ -255,3 +255,9 @@ def test_overrides_are_blamed_only_for_what_they_cause():
     assert not told(GOOD, 3, beta=200)[1]
     model, said = told(GOOD, 3, n_max=15, refine=False)
     assert model.fit(GOOD)[0] < 80 and "first stage" in said[-1]
+
+
+def test_the_stability_limit_does_not_stop_a_fit_where_two_poles_merge():
+    problem = cases.sparse_output(rng(np.random.SeedSequence(15318).spawn(85)[84]))
+    held, free = (told(problem.data, 3, stable=stable)[0] for stable in (True, False))
+    assert held.poles.imag.any() and np.all(np.abs(held.poles - free.poles) < 0.3 * free.pole_std)

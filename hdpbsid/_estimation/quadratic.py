@@ -8,7 +8,7 @@ from scipy.linalg import eig
 
 from .._checks import Array
 from .._simulation.predictor import System, invert_grams
-from .._simulation.stability import clamp
+from .._simulation.stability import clamp, growth
 from .._simulation.timeline import Timeline
 from .fit import Fit
 from .jacobian import Gram, Jacobian
@@ -97,6 +97,10 @@ class Quadratic:
 
     def _kept_stable(self, move: Array, damped: Array) -> Array:
         """Return the best move that takes no pole past the edge, holding back one after another."""
+        # Where two poles merge they move as a square root, and their rates would cry wolf.
+        A = self.fit.system.A + np.tensordot((move / self.norms)[self.plant], self.directions.A, 1)
+        if np.isfinite(A).all() and growth(A, self.line) < -EDGE:
+            return move
         room, rates = self._towards_the_edge
         held, best = np.zeros(len(room), bool), move
         while (over := np.where(held, 0, rates @ best - room)).max() > 0:

@@ -109,8 +109,8 @@ class Row:
             scores = montecarlo.run(pilot, size.pilot, seed=SEED + 1, jobs=size.jobs).values
             ranking = np.log(scores.max(axis=2) + 1e-16).mean(axis=0).argsort(kind="stable")
             choices = [choices[k] for k in ranking[:_SHORTLIST]]
-        # A percentage near 95 needs more trials than a ratio does.
-        ours = size.trials * (2 if self.summary in (_percent, _percent_right) else 1)
+        # Telling a coverage of 92% from 95% takes more trials than a ratio does.
+        ours = size.trials * (2 if self.summary is _percent else 1)
         trials = ours if name == "identify" else size.shared_trials
         done = montecarlo.run(
             partial(self.attempts, name, choices), trials, seed=SEED, jobs=size.jobs
