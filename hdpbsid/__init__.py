@@ -8,7 +8,7 @@ from . import _moved, datasets, hermite, laguerre  # noqa: F401 (_moved acts on 
 from .methods.ct import ct_pbsid
 from .methods.hd import hd_pbsid
 from .methods.identify import identify
-from .model import Model
+from .model import Model, load_model
 from .readers import read_record
 from .record import Record
 
@@ -18,6 +18,7 @@ __all__ = [
     "Record",
     "read_record",
     "Model",
+    "load_model",
     "hd_pbsid",
     "ct_pbsid",
     "hermite",

@@ -35,6 +35,26 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
     return number
 
 
+def for_each_input(name: str, values: Any, n_u: int) -> Array:
+    """Copy one finite number, or one for each input, to shape (n_u,)."""
+    array = real_array(name, values)
+    if array.shape not in ((), (n_u,)) or not np.isfinite(array).all():
+        raise ValueError(
+            f"{name} must be one finite number, or one for each of the {n_u} inputs, not {values!r}."
+        )
+    return np.zeros(n_u) + array
+
+
+def delays(value: Any, n_u: int) -> float | Array:
+    """Return one number if all inputs have the same delay, and otherwise shape (n_u,)."""
+    if isinstance(value, str) or not np.iterable(value):
+        return positive("delay", value, or_zero=True)
+    each = for_each_input("delay", value, n_u)
+    if (each < 0).any():
+        raise ValueError(f"Each delay must be zero or positive, not {each.tolist()}.")
+    return each if len(np.unique(each)) > 1 else float(each.max(initial=0))
+
+
 def yes_no_or_none(name: str, value: Any) -> bool | None:
     """Return `value` if it is True, False or None."""
     if value is not None and not isinstance(value, bool | np.bool_):

@@ -19,6 +19,8 @@ def scan(F: Array, g: Array) -> Array:
     `F` has shape (N - 1, n, n); `g` and the result have shape (sequences, N, n).
     """
     sequences, N, n = g.shape
+    if not g.size:
+        return g
     band = np.zeros((N, n, 2 * n))
     for j in range(n):
         np.negative(F[:, :, j], out=band[:-1, j, n - j : 2 * n - j])
@@ -42,6 +44,9 @@ class Exponential:
     """
 
     def __init__(self, steps: Array, radius: float) -> None:
+        self.nodes, self.interpolated, self.exact = steps, False, True
+        if len(steps) < 2:
+            return
         self.middle, self.half = (steps[-1] + steps[0]) / 2, (steps[-1] - steps[0]) / 2
         # The term 1 / steps[-1] covers the polynomial growth that integrators bring.
         z = min((radius + 1 / steps[-1]) * self.half, 1e3)
@@ -49,7 +54,6 @@ class Exponential:
         count = next((j + 1 for j, error in enumerate(errors) if error < 1e-14), _MAX_NODES)
         self.interpolated = count < len(steps)
         self.exact = not self.interpolated or count < _MAX_NODES
-        self.nodes = steps
         if self.interpolated:
             points = chebpts1(count)
             self.nodes = self.middle + self.half * points

@@ -1,26 +1,37 @@
 """A continuous-time state-space model in innovation form."""
 
-import warnings
+import os
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # loads scipy.optimize only when it is first used
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag, eig
+from scipy.linalg import eig
 
-from . import _checks, _summary
+from . import _checks, _export, _storage, _summary
 from ._checks import Array
-from ._simulation import validation
+from ._simulation import features, validation
 from ._simulation.colour import Colour
 from ._simulation.predictor import System, run
 from ._simulation.timeline import lay_out
 from ._simulation.validation import ResidualTest
 from .record import Record, channel_names, require_record
 
-__all__ = ["Model"]
+__all__ = ["Model", "load_model"]
 
 _Z95 = 1.96  # standard errors either side that hold 95%
+_SETTLED = 5  # time constants, after which a step response is within 1% of its end
+_MOST_CYCLES = 20  # of the slowest oscillation: more would blur on a plot
+
+
+class StepResponse(NamedTuple):
+    """Each output's response to a unit step of each input."""
+
+    t: Array  # (M,)
+    y: Array  # (M, n_y, n_u)
+    std: Array  # (M, n_y, n_u)
 
 
 class Model:
@@ -35,15 +46,21 @@ class Model:
     A, B, C, D : array_like, shapes (n, n), (n, n_u), (n_y, n), (n_y, n_u)
     K : array_like, shape (n, n_y), optional
         The Kalman gain; zero by default.
-    delay : float
-        Input delay.
+    delay : float or array_like, shape (n_u,)
+        The delay of all inputs, or of each.
 
     Attributes
     ----------
     A, B, C, D, K : ndarray
-    delay : float
+    delay : float or ndarray
+        One number if all inputs have the same delay. `delays` always has one for each.
     u_offset, y_offset : ndarray, shapes (n_u,) and (n_y,)
-        The operating point: an equilibrium. Zero, except from `identify`.
+        The operating point: an equilibrium. Zero, except from `identify`, where it is the state
+        that the record started in, if that was at rest.
+    set_aside : structured ndarray, shape (samples,)
+        The bad samples that `identify` did without. The fields are the numbers of the ``record``
+        and of the ``output``, the ``time``, the ``value`` and the ``kind``: "spike", "dropout",
+        "stuck" or "repeated". `fit`, `predict` and the rest leave these very samples out too.
     input_names, output_names : tuple of str
     method : str or None
         The function that estimated the model.
@@ -63,6 +80,8 @@ class Model:
     candidates: Sequence["Model"] = ()
     # Another model of this order that the data support as well. The error bars reach out to it.
     _rival: "Model | None" = None
+    _delay_spread: Array | None = None  # (errors, n_u) how the delays move along with `_spread`
+    set_aside: Array = np.empty(0, validation.SET_ASIDE)
 
     def __init__(
         self,
@@ -72,7 +91,7 @@ class Model:
         D: ArrayLike,
         K: ArrayLike | None = None,
         *,
-        delay: float = 0.0,
+        delay: ArrayLike = 0.0,
     ) -> None:
         self.A, self.B, self.C, self.D = (
             np.atleast_2d(_checks.real_array(name, M))
@@ -88,7 +107,7 @@ class Model:
                     f"{name} must be finite with shape {shape}, for {n} states, {n_u} inputs and "
                     f"{n_y} outputs; its shape is {M.shape}."
                 )
-        self.delay = _checks.positive("delay", delay, or_zero=True)
+        self.delay = _checks.delays(delay, n_u)
         self.u_offset, self.y_offset = np.zeros(n_u), np.zeros(n_y)
         self.input_names = channel_names("input_names", None, "u", n_u)
         self.output_names = channel_names("output_names", None, "y", n_y)
@@ -110,6 +129,54 @@ class Model:
         return self
 
     @property
+    def _system(self) -> System:
+        return System(self.A, self.B, self.C, self.D, self.K)
+
+    @property
+    def _delay_errors(self) -> Array:
+        exact = np.zeros((len(self._spread.A), self.B.shape[1]))
+        return exact if self._delay_spread is None else self._delay_spread
+
+    def _std(self, changes: Array, ours: Array | None = None, rivals: Array | None = None) -> Array:
+        """Sum up a quantity's `changes` with each independent error, and the way to the rival's."""
+        if not len(self._spread.A):
+            return np.full(changes.shape[1:], np.nan)
+        std = np.linalg.norm(changes, axis=0)
+        return std if rivals is None else np.hypot(std, (rivals - ours) / _Z95)
+
+    @property
+    def delays(self) -> Array:
+        """The delay of each input, shape (n_u,)."""
+        return np.zeros(self.B.shape[1]) + self.delay
+
+    @property
+    def delay_std(self) -> Array:
+        """The standard errors of `delays`, shape (n_u,): zero if given, NaN with no error bars."""
+        return self._std(self._delay_errors, self.delays, self._rival and self._rival.delays)
+
+    @property
+    def gain(self) -> Array:
+        """The static gain, shape (n_y, n_u). It is ±inf where the plant integrates."""
+        coefficient, power, _ = features.asymptote(self._system, self._spread)
+        return np.where(power > 0, np.copysign(np.inf, coefficient), coefficient)
+
+    @property
+    def gain_std(self) -> Array:
+        """The standard errors of `gain`, shape (n_y, n_u); NaN where it is infinite."""
+        _, power, changes = features.asymptote(self._system, self._spread)
+        with np.errstate(invalid="ignore"):
+            std = self._std(changes, self.gain, self._rival and self._rival.gain)
+        return np.where(power > 0, np.nan, std)
+
+    @property
+    def zeros(self) -> Array:
+        """The finite zeros, complex and sorted like `poles`, shape (n_z,).
+
+        With several inputs or outputs they are the transmission zeros, which all channels share.
+        """
+        return features.zeros(self._system)
+
+    @property
     def poles(self) -> Array:
         """The eigenvalues of A, complex, shape (n,), sorted by real and then imaginary part."""
         return np.sort_complex(np.linalg.eigvals(self.A))
@@ -122,16 +189,18 @@ class Model:
         refined the model. A real pole lies within 1.96 `pole_std` of the truth 95% of the time.
         For a complex pole the figure covers both parts, and the same radius holds 95 to 98%.
         """
-        spread = self._pole_spread()
-        return np.linalg.norm(spread, axis=0) if len(spread) else np.full(len(self.A), np.nan)
+        return self._std(self._pole_spread())
 
     def _pole_spread(self) -> Array:
         """How each pole moves with each independent error, shape (errors, n)."""
+        if not len(self.A):
+            return np.empty((len(self._spread.A), 0))
         poles, left, right = eig(self.A, left=True)
         overlap = (left.conj() * right).sum(axis=0)
         moves = np.einsum("ai,jab,bi->ji", left.conj(), self._spread.A, right)
         nearest = np.abs(self.poles[:, None] - poles).argmin(axis=1)
         spread = (moves / np.where(overlap == 0, 1e-100, overlap))[:, nearest]
+        spread[:, np.abs(self.poles).argsort()[: self.settings.get("integrators", 0)]] = 0
         if self._rival is None:
             return spread
         gaps = self._rival.poles - self.poles[:, None]
@@ -141,10 +210,10 @@ class Model:
         """How the response moves with each independent error, shape (errors, M, n_y, n_u)."""
         s, resolvent = self._resolvent(omega)
         changes = self._spread.response_changes(self.C @ resolvent, resolvent @ self.B)
-        spread = changes * np.exp(-s * self.delay)
+        G = self.frequency_response(omega)
+        spread = changes * np.exp(-s * self.delays) - s * G * self._delay_errors[:, None, None]
         if self._rival is None:
             return spread
-        G = self.frequency_response(omega)
         return np.vstack([spread, [G * np.log(self._rival.frequency_response(omega) / G) / _Z95]])
 
     def frequency_response(self, omega: ArrayLike) -> Array:
@@ -160,7 +229,7 @@ class Model:
         ndarray of complex, shape (M, n_y, n_u)
         """
         s, resolvent = self._resolvent(omega)
-        return (self.C @ resolvent @ self.B + self.D) * np.exp(-s * self.delay)
+        return (self.C @ resolvent @ self.B + self.D) * np.exp(-s * self.delays)
 
     def _resolvent(self, omega: ArrayLike) -> tuple[Array, Array]:
         s = 1j * _checks.real_array("omega", omega).reshape(-1, 1, 1)
@@ -173,6 +242,49 @@ class Model:
                 "The response is infinite where omega hits a pole: leave that frequency out."
             ) from None
 
+    def step_response(self, t: ArrayLike | None = None) -> StepResponse:
+        """Return the response from rest to a unit step of each input at time 0, with its errors.
+
+        Parameters
+        ----------
+        t : array_like, shape (M,), optional
+            By default, 400 instants that reach until the response has settled.
+
+        Returns
+        -------
+        t : ndarray, shape (M,)
+        y, std : ndarray, shape (M, n_y, n_u)
+            The change of each output, and its standard error: y ± 1.96 std is the 95% band.
+        """
+        if not self.B.shape[1]:
+            raise ValueError('The model has no input to step. Use simulate(record, x0="fit").')
+        t = (
+            np.linspace(0, self._settling(), 400)
+            if t is None
+            else _checks.real_array("t", t).ravel()
+        )
+        if not np.isfinite(t).all():
+            raise ValueError("t holds NaN or infinite values: pass finite instants.")
+        later = self._system.along_delays()
+        shifts = (np.tensordot(self._delay_errors, dM, 1) for dM in later)
+        along = System(*map(np.add, self._spread, shifts))
+        each = [features.step(self._system, along, j, t - d) for j, d in enumerate(self.delays)]
+        y, changes = (np.stack(parts, axis=-1) for parts in zip(*each, strict=True))
+        return StepResponse(
+            t, y, self._std(changes, y, self._rival and self._rival.step_response(t).y)
+        )
+
+    def _settling(self) -> float:
+        """Return a time by which the step response has shown what it does."""
+        poles, delay = self.poles, self.delays.max()
+        poles = poles[np.abs(poles) > 1e-9 * np.abs(poles).max(initial=0)]
+        rates = np.maximum(
+            np.abs(poles.real) / _SETTLED, np.abs(poles) / (2 * np.pi * _MOST_CYCLES)
+        )
+        if (poles.real > 0).any():
+            rates = np.r_[max(rates.min(), poles.real.max() / _SETTLED)]
+        return delay + (1 / rates.min() if len(rates) else max(delay, 10 * self._interval))
+
     def simulate(self, record: Record, *, x0: ArrayLike | str | None = None) -> Array:
         """Return the response to the record's input, exactly for its `hold`.
 
@@ -182,7 +294,7 @@ class Model:
         x0 : array_like, shape (n,), or "fit", optional
             The state at the first instant; by default, rest at the operating point. "fit" takes
             the start state and the offsets from the record's outputs, afresh after each gap.
-            Otherwise those outputs are not used.
+            Otherwise those outputs are not used, and ``Record(t, u)`` will do.
 
         Returns
         -------
@@ -197,27 +309,30 @@ class Model:
         start = np.zeros(len(self.A)) if x0 is None else _checks.real_array("x0", x0).ravel()
         if start.shape != (len(self.A),) or not np.isfinite(start).all():
             raise ValueError(f"x0 must hold {len(self.A)} finite numbers, one for each state.")
-        line = lay_out([record], self.delay, before=self.u_offset)
+        line = lay_out([record], whole=True).delayed(self.delays, self.u_offset)
         system = System(self.A, self.B, self.C, self.D, np.zeros_like(self.K))
         # Count the state from x0: that turns the start state into a constant drive and offset.
         drift = self.A @ start - self.B @ self.u_offset
         level = self.C @ start - self.D @ self.u_offset + self.y_offset
         return run(system, line, np.r_[drift, level][None])[line.rows]
 
-    def predict(self, record: Record) -> Array:
-        """Predict each output sample from the inputs and the outputs before it.
+    def predict(self, record: Record, steps: int = 1) -> Array:
+        """Predict each output sample from the inputs, and the outputs up to `steps` samples before.
 
-        The start state and the offsets are fitted. With K = 0 and white noise this is a simulation.
+        The start state, the offsets and any drift are fitted to the whole record. With K = 0 and
+        white noise this is a simulation, and with many steps it tends to one.
 
         Parameters
         ----------
         record : Record
+        steps : int
+            How many output instants ahead.
 
         Returns
         -------
         ndarray, shape (N_y, n_y)
         """
-        return self._respond(record, prediction=True).outputs
+        return self._respond(record, True, _checks.integer("steps", steps, 1)).outputs
 
     def fit(self, record: Record, *, prediction: bool | None = None) -> Array:
         """Return 100 (1 - ‖y - ŷ‖ / ‖y - mean y‖), with the start state and the offsets fitted.
@@ -270,10 +385,32 @@ class Model:
         """
         from ._drawing.plots import frequencies_around, plot_bode
 
+        if not self.B.shape[1]:
+            raise ValueError("The model has no input, so it has no Bode plot. Use plot_poles.")
         omega = frequencies_around(self.poles) if omega is None else omega
         G, spread = self.frequency_response(omega), self._response_spread(omega)
-        titles = [f"{u} → {y}" for y in self.output_names for u in self.input_names]
-        return plot_bode(np.ravel(omega), G, spread, self.delay, titles, self._source(), axes)
+        return plot_bode(
+            np.ravel(omega), G, spread, self.delays, self._pairs(), self._source(), axes
+        )
+
+    def plot_step(self, t: ArrayLike | None = None, axes: Any = None) -> Any:
+        """Draw the `step_response`, with 95% bands where the model has error bars.
+
+        Parameters
+        ----------
+        t : array_like, shape (M,), optional
+        axes : array of Axes, shape (n_y, n_u), optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ._drawing.plots import plot_step
+
+        return plot_step(*self.step_response(t), self._pairs(), self._source(), axes)
+
+    def _pairs(self) -> list[str]:
+        return [f"{u} → {y}" for y in self.output_names for u in self.input_names]
 
     def plot_poles(self, ax: Any = None) -> Any:
         """Draw the poles, with 95% regions where the model has error bars.
@@ -293,6 +430,8 @@ class Model:
     def plot_fit(self, record: Record, axes: Any = None, *, prediction: bool | None = None) -> Any:
         """Draw the model's outputs over the record's, with the `fit` of each.
 
+        Samples that were set aside are marked with crosses.
+
         Parameters
         ----------
         record : Record
@@ -306,24 +445,27 @@ class Model:
         """
         from ._drawing.plots import plot_fit
 
-        outputs, errors, _ = self._respond(record, prediction)
-        outputs[np.isnan(errors) & ~np.isnan(record.y)] = np.nan  # the input there is unknown
+        outputs, errors, _, bad = self._respond(record, prediction)
+        outputs[np.isnan(errors) & ~np.isnan(record.y) & ~bad] = np.nan  # the input is unknown
         fits, names = validation.percent(record, errors), record.output_names
-        return plot_fit(record.t_y, record.y, outputs, fits, names, self._source(), axes)
+        return plot_fit(record.t_y, record.y, bad, outputs, fits, names, self._source(), axes)
 
     def _source(self) -> Any:
         from ._drawing.plots import Source
 
         return Source(self.method, self.settings.get("refined", True))
 
-    def _respond(self, record: Record, prediction: bool | None) -> validation.Response:
+    def _respond(
+        self, record: Record, prediction: bool | None, steps: int = 1
+    ) -> validation.Response:
         self._require_channels(record)
-        system = System(self.A, self.B, self.C, self.D, self.K)
-        dynamics = validation.Dynamics(system, self.delay, self._colour, self._interval)
-        return validation.respond(dynamics, record, prediction)
+        noise = self._colour, self._interval, self.settings.get("drift", 0), self.set_aside
+        dynamics = validation.Dynamics(self._system, self.delays, *noise)
+        return validation.respond(dynamics, record, prediction, steps)
 
     def _require_channels(self, record: Record, *, outputs: bool = True) -> None:
-        n_u, n_y = require_record(record).u.shape[1], record.y.shape[1]
+        require_record(record, inputs=False, outputs=outputs)
+        n_u, n_y = record.u.shape[1], record.y.shape[1]
         if n_u != self.B.shape[1] or (outputs and n_y != len(self.C)):
             raise ValueError(
                 f"The model has {self.B.shape[1]} inputs and {len(self.C)} outputs, but the record "
@@ -333,11 +475,13 @@ class Model:
     def to_scipy(self, *, pade: int | None = None) -> Any:
         """Return the plant (A, B, C, D) as a `scipy.signal.StateSpace`.
 
+        Its signals count from the operating point: they are u - `u_offset` and y - `y_offset`.
+
         Parameters
         ----------
         pade : int, optional
-            Order of the Padé approximation that stands in for the delay; 0 leaves the delay
-            out. By default it is left out with a warning.
+            Order of the Padé approximation that stands in for each input's delay; 0 leaves the
+            delays out. By default they are left out with a warning.
 
         Returns
         -------
@@ -345,10 +489,12 @@ class Model:
         """
         from scipy.signal import StateSpace
 
-        return StateSpace(*self._rational(pade))
+        return StateSpace(*_export.rational(self._system, self.delays, pade))
 
     def to_control(self, *, pade: int | None = None) -> Any:
         """Return the plant (A, B, C, D) as a python-control system with the channel names.
+
+        Its signals count from the operating point: they are u - `u_offset` and y - `y_offset`.
 
         Parameters
         ----------
@@ -368,46 +514,26 @@ class Model:
             [name.replace(".", "_") for name in names]
             for names in (self.input_names, self.output_names)
         )
-        return control.ss(*self._rational(pade), inputs=inputs, outputs=outputs)
-
-    def _rational(self, pade: int | None) -> tuple[Array, ...]:
-        """Copy A, B, C, D, with a Padé delay in front of each input if that is asked for."""
-        if pade is None and self.delay:
-            warnings.warn(
-                f"The input delay of {self.delay:g} is left out of the converted system. Pass "
-                "pade=3 to approximate it, or pade=0 to leave it out without this warning.",
-                stacklevel=3,
-            )
-        if pade is None or _checks.integer("pade", pade, 0, 10) == 0 or not self.delay:
-            return self.A.copy(), self.B.copy(), self.C.copy(), self.D.copy()
-        from scipy.signal import tf2ss
-        from scipy.special import comb, factorial
-
-        k = np.arange(pade, -1, -1)
-        denominator = comb(pade, k) * factorial(2 * pade - k)
-        a, b, c, d = (
-            np.kron(np.eye(self.B.shape[1]), M) for M in tf2ss(denominator * (-1) ** k, denominator)
+        return control.ss(
+            *_export.rational(self._system, self.delays, pade), inputs=inputs, outputs=outputs
         )
-        A = block_diag(self.A, a / self.delay)
-        A[: len(self.A), len(self.A) :] = self.B @ c
-        return (
-            A,
-            np.vstack([self.B @ d, b / self.delay]),
-            np.hstack([self.C, self.D @ c]),
-            self.D @ d,
-        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to a file, whole or not at all.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file is JSON, from which `load_model` restores everything. A name that ends in .mat
+            exports the matrices, the delays, the operating point and the main error bars for
+            MATLAB instead.
+        """
+        path = Path(path).expanduser()
+        convert = _storage.to_matlab if path.suffix.lower() == ".mat" else _storage.to_json
+        _storage.write(path, convert(self))
 
     def _shown(self) -> _summary.Summary:
-        source = f", from {self.method}" if self.method else ""
-        facts = [f"{', '.join(self.input_names)} → {', '.join(self.output_names)}"]
-        if self.delay:
-            facts.append(f"input delay: {self.delay:.4g}")
-        if self.settings.get("stable") is False:
-            facts.append("unstable: it can predict, but its simulation grows without bound")
-        if "noise" in self.settings:
-            facts.append(f"noise: {self.settings['noise']}")
-        title = f"Continuous-time model of order {len(self.A)}{source}"
-        return _summary.Summary(title, facts, _summary.pole_table(self.poles, self.pole_std))
+        return _summary.of_model(self, features.asymptote(self._system, self._spread))
 
     def __repr__(self) -> str:
         return self._shown().text()
@@ -427,3 +553,24 @@ class Candidates(tuple[Model, ...]):
 
     def _repr_html_(self) -> str:
         return self._shown().html()
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read a model that `Model.save` wrote. The file is data, and no code in it is ever run.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    Model
+        With its offsets, error bars, noise model, names and candidates.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is no saved model, or comes from a newer release.
+    """
+    path = Path(path).expanduser()
+    return _storage.from_json(path.read_bytes(), path.name, Model, Candidates)

@@ -22,10 +22,11 @@ class Record:
     t : array_like, shape (N,)
         Input instants, strictly increasing, evenly spaced or not, in any unit. NumPy dates and
         durations become seconds from the first input instant.
-    u : array_like, shape (N,) or (N, n_u)
-        Inputs, samples down the rows.
-    y : array_like, shape (N_y,) or (N_y, n_y)
-        Outputs, samples down the rows. NaN marks a missing sample.
+    u : array_like, shape (N,) or (N, n_u), or None
+        Inputs, samples down the rows. None makes a record of a free response: a ring-down.
+    y : array_like, shape (N_y,) or (N_y, n_y), optional
+        Outputs, samples down the rows. NaN marks a missing sample. A record without outputs
+        serves to simulate.
     t_y : array_like, shape (N_y,), optional
         Output instants, where they differ from `t`.
     hold : {"zero", "linear"}, optional
@@ -37,6 +38,7 @@ class Record:
     Attributes
     ----------
     t, u, y, t_y : ndarray, shapes (N,), (N, n_u), (N_y, n_y), (N_y,)
+        `u` or `y` has no columns if it was left out.
     hold : str
     input_names, output_names : tuple of str
 
@@ -50,8 +52,8 @@ class Record:
     def __init__(
         self,
         t: ArrayLike,
-        u: ArrayLike,
-        y: ArrayLike,
+        u: ArrayLike | None,
+        y: ArrayLike | None = None,
         *,
         t_y: ArrayLike | None = None,
         hold: str | None = None,
@@ -62,8 +64,13 @@ class Record:
             raise ValueError(f'hold must be "zero", "linear" or None, not {hold!r}.')
         self.t = _checks.instants("t", _seconds(t, t))
         self.t_y = self.t if t_y is None else _checks.instants("t_y", _seconds(t_y, t))
-        self.u = _checks.samples("u", u, len(self.t))
-        self.y = _checks.samples("y", y, len(self.t_y), missing=True)
+        if u is None and y is None:
+            raise ValueError("u and y are both None: a record needs inputs, outputs or both.")
+        self.u, self.y = np.empty((len(self.t), 0)), np.empty((len(self.t_y), 0))
+        if u is not None:
+            self.u = _checks.samples("u", u, len(self.t))
+        if y is not None:
+            self.y = _checks.samples("y", y, len(self.t_y), missing=True)
         if self.t_y[0] >= self.t[-1] or self.t_y[-1] <= self.t[0]:
             raise ValueError(
                 f"t spans {self.t[0]} to {self.t[-1]} and t_y spans {self.t_y[0]} to "
@@ -97,8 +104,8 @@ class Record:
             )
         return Record(
             self.t[rows],
-            self.u[rows],
-            self.y[rows_y],
+            self.u[rows] if self.u.size else None,
+            self.y[rows_y] if self.y.size else None,
             t_y=self.t_y[rows_y],
             hold=self.hold,
             input_names=self.input_names,
@@ -125,17 +132,23 @@ class Record:
         missing = int(np.isnan(self.y).sum())
         return (
             f"Record over {self.t[-1] - self.t[0]:.6g} time units, {self.hold} hold\n"
-            f"  inputs:  {', '.join(self.input_names)} ({len(self.t):,} instants)\n"
-            f"  outputs: {', '.join(self.output_names)} ({len(self.t_y):,} instants"
+            f"  inputs:  {', '.join(self.input_names) or 'none'} ({len(self.t):,} instants)\n"
+            f"  outputs: {', '.join(self.output_names) or 'none'} ({len(self.t_y):,} instants"
             + (f", {missing:,} missing)" if missing else ")")
         )
 
 
-def require_record(record: Any) -> Record:
-    """Return `record`, or say how to make one."""
+def require_record(record: Any, *, inputs: bool = True, outputs: bool = True) -> Record:
+    """Return `record` if it has the channels that are needed, or say how to make one."""
     if not isinstance(record, Record):
         raise ValueError(
             f"Expected a Record, not {type(record).__name__}: build one with Record(t, u, y)."
+        )
+    if outputs and not record.y.size:
+        raise ValueError("The record has no outputs, so it serves only to simulate. Give it y.")
+    if inputs and not record.u.size:
+        raise ValueError(
+            "The record has no inputs. Give it u, or pass a free response to identify."
         )
     return record
 

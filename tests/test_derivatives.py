@@ -7,8 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hdpbsid import Record
+from hdpbsid._estimation.constraints import obeying
 from hdpbsid._estimation.coordinates import directions
-from hdpbsid._estimation.fit import Fit, SharedOffset, measure
+from hdpbsid._estimation.fit import Fit, SharedOffset, measure, settle
 from hdpbsid._estimation.likelihood import linearise
 from hdpbsid._estimation.structure import Structure
 from hdpbsid._simulation.colour import Colour
@@ -16,7 +17,7 @@ from hdpbsid._simulation.predictor import Sensitivities, System, run
 from hdpbsid._simulation.timeline import lay_out
 
 
-def problem(hold, uneven, gain):
+def problem(hold, uneven, gain, delays=(0.4, 2.7)):
     rng = np.random.default_rng(0)
     records = []
     for length in (2300, 200):  # the first is longer than one block
@@ -25,7 +26,7 @@ def problem(hold, uneven, gain):
         records.append(Record(t, rng.standard_normal((length, 2)), y, hold=hold))
     A, B, C, D, L = (rng.standard_normal(s) for s in [(3, 3), (3, 2), (2, 3), (2, 2), (3, 2)])
     system = System(0.2 * A - np.eye(3), B, C, D, 0.05 * gain * L)
-    return system, lay_out(records, 0.0), rng.standard_normal((2, 5))
+    return system, lay_out(records).delayed(np.array(delays)), rng.standard_normal((2, 5))
 
 
 @pytest.mark.parametrize(
@@ -34,7 +35,7 @@ def problem(hold, uneven, gain):
 def test_sensitivities(hold, uneven, gain):
     system, line, constants = problem(hold, uneven, gain)
     along = directions(system, "ABCDL")
-    derivatives = Sensitivities(system, line, along)
+    derivatives = Sensitivities(system, line, along, 5)
     J = np.dstack([derivatives.whole(part) for part in derivatives.stretches(constants)])
     J = J.transpose(1, 2, 0)
     amounts = 1e-6 * np.random.default_rng(1).standard_normal(len(J))
@@ -51,16 +52,42 @@ def test_sensitivities(hold, uneven, gain):
 def test_a_small_step_lowers_the_cost_as_promised(share, gain, colour):
     system, line, constants = problem("linear", 1, gain)
     structure = Structure(3, stable=False, gain=gain, colour=colour, loudness=colour)
-    fit = Fit(structure, system, constants, Colour.none(2), origin=None)
+    fit = Fit(structure, system, constants, Colour.none(2), origin=None, line=line)
     if colour:
         filters = Colour(np.array([[0.1, 0.2, -0.1], [-0.2, 0.3, 0.1]]), 1)
         fit = replace(fit, colour=filters, loudness=np.array([[1, 2], [0.5, 1]]))
     if share:
         shared = SharedOffset(constants[:, :2], constants[:, 3:], constants[:, :3], np.ones(2))
         fit = replace(fit, shared=shared, constants=shared.constants(system))
+    check_promise(fit)
+
+
+@pytest.mark.parametrize("hold", ["zero", "linear"])
+@pytest.mark.parametrize(
+    "assumed",
+    [
+        {"delays": True},
+        {"delays": True, "start": "first", "gain": True},
+        {"delays": True, "one_offset": True},
+        {"delays": True, "drift": 2, "feedthrough": True},
+        {"integrators": 2, "start": "first"},
+        {"smoothness": (1, 0), "drift": 1},
+    ],
+)
+def test_the_promise_holds_under_every_assumption(hold, assumed):
+    structure = Structure(3, **{"stable": False, "feedthrough": False} | assumed)
+    system, line, constants = problem(hold, 0, structure.gain)
+    system = obeying(system._replace(D=system.D * structure.feedthrough), structure)
+    fit = settle(structure, system, None, line)
+    if structure.one_offset:
+        shared = SharedOffset(constants[:, :2], constants[:, 3:], constants[:, :3], np.ones(2))
+        fit = replace(fit, shared=shared, constants=shared.constants(system))
+    check_promise(fit)
+
+
+def check_promise(fit):
     for _ in range(8):  # bring the constants to their optimum, holding all else
-        fit, e = measure(fit, line)
-        fit = linearise(fit, line, e).step(1e12)[0]
-    fit, e = measure(fit, line)
-    moved, promise = linearise(fit, line, e).step(1e4)
-    assert fit.cost - measure(moved, line)[0].cost == pytest.approx(promise, rel=0.02)
+        fit = linearise(*measure(fit)).step(1e12)[0]
+    fit, e = measure(fit)
+    moved, promise = linearise(fit, e).step(1e4)
+    assert fit.cost - measure(moved)[0].cost == pytest.approx(promise, rel=0.02)

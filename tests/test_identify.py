@@ -145,7 +145,9 @@ def test_unstable_plant_under_feedback_matches_a_fit_started_at_the_truth(seed):
     with pytest.warns(UserWarning, match="is unstable"):
         model = fitted(problem)
     reference = np.sort_complex(problem.prediction_error_poles())
-    assert np.all(np.abs(model.poles - reference) < 0.3 * model.pole_std)
+    with_zero = next(m for m in model.candidates if not m.settings["zeros_removed"])
+    assert np.all(np.abs(with_zero.poles - reference) < 0.3 * with_zero.pole_std)
+    assert z_scores(problem.plant, model).max() < 4 and not len(model.zeros)
     assert model.settings["feedback"] and not model.D.any()
     assert np.linalg.eigvals(model.A - model.K @ model.C).real.max() < 0
 

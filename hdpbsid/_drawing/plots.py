@@ -67,23 +67,64 @@ def _samples(ax: Any, t: Array, y: Array) -> None:
 
 
 def plot_fit(
-    t: Array, y: Array, outputs: Array, fits: Array, names: Sequence[str], source: Source, axes: Any
+    t: Array,
+    y: Array,
+    bad: Array,
+    outputs: Array,
+    fits: Array,
+    names: Sequence[str],
+    source: Source,
+    axes: Any,
 ) -> Figure:
-    """Plot a model's `outputs` over the measured `y`, both of shape (N, n_y)."""
+    """Plot a model's `outputs` over the measured `y`, and mark the `bad` ones; all are (N, n_y)."""
     figure, grid = _grid(axes, len(fits), 1, 2.2)
     for i, ax in enumerate(grid[:, 0]):
-        _samples(ax, t, y[:, i])
+        _samples(ax, t, np.where(bad[:, i], np.nan, y[:, i]))
         ax.plot(t, outputs[:, i], color=source.colour, label=f"model, fit {fits[i]:.1f}%")
+        if bad[:, i].any():
+            ax.autoscale_view()
+            low, high = (
+                ax.get_ylim()
+            )  # a wild value is drawn near the edge, to keep the rest legible
+            shown = y[bad[:, i], i].clip(1.25 * low - high / 4, 1.25 * high - low / 4)
+            look = {"color": COLORS["other"], "markersize": 5, "zorder": 1.5}
+            ax.plot(t[bad[:, i]], shown, "x", label="set aside", **look)
         ax.set_ylabel(literal(names[i]))
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
     grid[-1, 0].set_xlabel("time")
     return figure
+
+
+def plot_step(
+    t: Array, y: Array, std: Array, titles: Sequence[str], source: Source, axes: Any
+) -> Figure:
+    """Plot step responses `y`, shape (M, n_y, n_u), one row for each output."""
+    figure, grid = _grid(axes, *y.shape[1:], 2.4)
+    for ((i, j), ax), title in zip(np.ndenumerate(grid), titles, strict=True):
+        ax.plot(t, y[:, i, j], color=source.colour, label=source.label)
+        if not np.isnan(std).all():
+            _band(ax, t, y[:, i, j], _Z95 * std[:, i, j], source)
+        ax.set_title(literal(title))
+    for ax in grid[-1]:
+        ax.set_xlabel("time since the step")
+    for ax in grid[:, 0]:
+        ax.set_ylabel("change for a unit step")
+    grid[0, 0].legend()
+    return figure
+
+
+def _band(ax: Any, x: Array, middle: Array, half: Array, source: Source) -> None:
+    ax.autoscale_view()
+    low, high = ax.get_ylim()  # a huge band must not flatten the curve
+    edges = np.clip([middle - half, middle + half], 2 * low - high, 2 * high - low)
+    ax.fill_between(x, *edges, color=source.colour, alpha=0.25, lw=0, label="95% band")
 
 
 def frequencies_around(poles: Array) -> Array:
     """Return frequencies from a decade below the poles to a decade above, with each resonance."""
     sizes = np.abs(poles)
-    top = sizes.max() or 1.0
+    sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
+    top = sizes.max()
     peaks = poles.imag[poles.imag > 0] * (1 + 1e-6)
     return np.union1d(np.geomspace(max(sizes.min(), 1e-4 * top) / 10, 10 * top, 400), peaks)
 
@@ -92,7 +133,7 @@ def plot_bode(
     omega: Array,
     G: Array,
     spread: Array,
-    delay: float,
+    delays: Array,
     titles: Sequence[str],
     source: Source,
     axes: Any,
@@ -104,7 +145,7 @@ def plot_bode(
     with np.errstate(divide="ignore", invalid="ignore"):
         relative = spread / G  # real part: log gain; imaginary part: phase
         gain = 20 * np.log10(np.abs(G))
-    lag = omega[:, None, None] * delay  # unwrap without it, as it may turn fast
+    lag = omega[:, None, None] * delays  # unwrap without it, as it may turn fast
     phase = np.degrees(np.unwrap(np.angle(G * np.exp(1j * lag)), axis=0) - lag)
     widths = (
         _Z95 * 20 / np.log(10) * np.linalg.norm(relative.real, axis=0),
@@ -116,12 +157,7 @@ def plot_bode(
             middle, half = curve[:, i, j], width[:, i, j]
             ax.semilogx(omega, middle, color=source.colour, label=source.label)
             if len(relative):
-                ax.autoscale_view()
-                low, high = ax.get_ylim()  # a huge band must not flatten the curve
-                edges = np.clip([middle - half, middle + half], 2 * low - high, 2 * high - low)
-                ax.fill_between(
-                    omega, *edges, color=source.colour, alpha=0.25, lw=0, label="95% band"
-                )
+                _band(ax, omega, middle, half, source)
         column[0].set_title(literal(title))
         column[1].set_xlabel("frequency (rad per time unit)")
     grid[0, 0].set_ylabel("gain (dB)")

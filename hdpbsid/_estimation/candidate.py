@@ -1,5 +1,6 @@
 """A fit, and the evidence on it that the judge, the search and the diagnosis all draw on."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -7,20 +8,26 @@ import numpy as np
 
 from .._checks import Array
 from .._simulation.colour import Colour
+from .._simulation.features import asymptote
 from .._simulation.predictor import System
-from .._simulation.stability import DIVERGENCE, diverges, growth
-from .._simulation.timeline import Timeline
+from .._simulation.stability import DIVERGENCE, diverges, growth, is_unstable
 from . import evidence, sandwich
+from .coordinates import without_slowest
 from .fit import FLOOR, Fit, decorrelation, simulator
 from .likelihood import linearise
-from .noise import choose_filter, is_uneven
-from .quadratic import EDGE, Quadratic
-from .structure import Knowledge
+from .noise import choose_drift, choose_filter, is_uneven
+from .plainer import Rest, rest, structures
+from .quadratic import Quadratic
+from .structure import Knowledge, Structure
 
 _UNDETERMINED = 0.5  # a state whose relative error is past this could as well be absent
 _DIES_OUT = 3  # time constants, after which 5% of a mode is left
 _SWINGS = 5  # cycles within the record, past which a mode no longer looks like a drift
 _CREDIBLE = 0.005  # p-value: here the burden of proof is on the model, so the test is strict
+_WILD = 4.5  # median sizes, or three standard deviations: larger errors are cut down to this
+# A refit may take back this many times the variance of the errors, and this share of the outputs'.
+_UNREFITTED, _LITTLE = 4, 0.01
+_INTEGRATES = 5  # standard errors of its rate: an infinite gain is a strong claim
 _PRESSED = 1e-3  # a pole that decays by less than this over the record rests on the limit
 
 
@@ -51,14 +58,13 @@ class Candidate:
         Whether they are larger in some pieces than the fit allows for.
     """
 
-    def __init__(
-        self, fit: Fit, line: Timeline, known: Knowledge, loop: evidence.LoopTest, outgrown: bool
-    ) -> None:
+    def __init__(self, fit: Fit, known: Knowledge, loop: evidence.LoopTest, outgrown: bool) -> None:
         self._outgrown = outgrown  # a model with more states is known to respond better
-        self.line, self.known, self.loop, self.structure = line, known, loop, fit.structure
+        self.line, self.known, self.loop, self.structure = fit.line, known, loop, fit.structure
+        line = fit.line
         self.minima: list[Fit] = []
-        self._e = e = fit.errors(line)
-        model = linearise(fit, line, e)
+        self._e = e = fit.errors()
+        self._model = model = linearise(fit, e)
         self.fit = fit = model.fit
         self.error = float(np.sqrt((e**2).sum() / line.seen.sum()))
         self.exact = self.error < 10 * FLOOR
@@ -68,30 +74,32 @@ class Candidate:
         self.white = not self.colour.terms
         self.undisturbed = self.white and not fit.structure.gain
 
-        self.uneven = not self.exact and is_uneven(line, fit.whiten(line, e))
+        self.uneven = not self.exact and is_uneven(line, fit.whiten(e))
         self.uncertainty = sandwich.uncertainty(model, coloured=not self.white, uneven=self.uneven)
-        root = self.uncertainty.root[model.plant]
         # The sandwich takes the errors to be unrelated to the input. Missed dynamics are not, and
         # that can double the variance, though no more.
         doubled = not self.white and self.approximate
-        self.spread: System = model.combine(root.T * np.sqrt(1 + doubled))
+        self._root = self.uncertainty.root * np.sqrt(1 + doubled)
+        self.spread: System = model.combine(self._root[model.plant].T)
+        self.delay_spread: Array = self._root[model.lags].T  # (errors, n_u), if the delays move
         self.as_simulator = Simulation(fit, self.uncertainty, 0.0)
         if not fit.structure.simulator or fit.shared:
-            self.as_simulator = self._without_noise_model(model.directions, root)
+            self.as_simulator = self._without_noise_model()
 
-    def _without_noise_model(self, free: System, root: Array) -> Simulation:
-        """Simulate the plant; `root` says how uncertain it is along the `free` directions."""
-        plain, e = simulator(self.fit.system, self.fit.origin, self.line)
+    def _without_noise_model(self) -> Simulation:
+        plain, e = simulator(self.fit, self.line)
+        free, root = self._model.directions, self.uncertainty.root
         if not np.isfinite(plain.cost):
             return Simulation(plain, self.uncertainty, 0.0)
         moves_plant = ~free.L.any(axis=(1, 2))
-        model = Quadratic(plain, self.line, e, System(*(dM[moves_plant] for dM in free)))
+        model = Quadratic(plain, e, System(*(dM[moves_plant] for dM in free)), plain.delays_move)
         coloured = not self.exact and bool(
             choose_filter(self.line, e, plain.constants.shape[1]).terms
         )
         uneven = not self.exact and is_uneven(self.line, e)
         uncertainty = sandwich.uncertainty(model, coloured=coloured, uneven=uneven)
-        scaled = root[moves_plant] * model.norms[:, None]
+        root = np.vstack([root[self._model.plant][moves_plant], root[self._model.lags]])
+        scaled = root * model.norms[:, None]
         parameters = float((scaled * (model.curvature @ scaled)).sum())
         return Simulation(plain, uncertainty, max(uncertainty.parameters - abs(parameters), 0))
 
@@ -102,39 +110,99 @@ class Candidate:
         """
         if not self.minima or not self.approximate:
             return None
-        ours = self.fit.whiten(self.line, self._e)
-        others = ((fit, fit.whiten(self.line, fit.errors(self.line))) for fit in self.minima)
+        ours = self.fit.whiten(self._e)
+        others = ((fit, fit.whiten(fit.errors())) for fit in self.minima)
         close = [(np.sum((w - ours) ** 2), fit) for fit, w in others if evidence.as_good(w, ours)]
         return max(close, key=lambda pair: pair[0])[1] if close else None
 
     @cached_property
     def unstable(self) -> bool:
         """Whether a pole lies to the right of the axis by more than rounding error."""
-        return growth(self.fit.system.A, self.line) > EDGE
+        return is_unstable(self.fit.system.A, self.line)
 
     @cached_property
     def held_back(self) -> bool:
         """Whether a pole is pressed against its limit: the axis, or for a simulator, divergence."""
-        grows = growth(self.fit.system.A, self.line)
+        grows = growth(self.fit.system.A, self.line, self.structure.integrators)
         if self.structure.stable:
             return grows > -_PRESSED
         return not self.structure.gain and grows > np.log(DIVERGENCE) / 2
+
+    @property
+    def fastest(self) -> float:
+        """The size of its largest pole, per sample."""
+        return float(np.abs(np.linalg.eigvals(self.fit.system.A)).max(initial=0))
 
     @cached_property
     def lasting_modes(self) -> int:
         """The number of poles that neither die out nor swing often within the record."""
         poles = np.linalg.eigvals(self.fit.system.A) / self.line.slowest
-        return int(np.sum((poles.real > -_DIES_OUT) & (abs(poles.imag) < 2 * np.pi * _SWINGS)))
+        lasting = (poles.real > -_DIES_OUT) & (abs(poles.imag) < 2 * np.pi * _SWINGS)
+        return int(lasting.sum()) - (self.known.integrators or 0)
+
+    @cached_property
+    def drift_in_errors(self) -> int:
+        """The degree of drift that its errors call for, if that would halve or whiten them."""
+        if self.exact or self.structure.gain:
+            return self.structure.drift
+        degree, left = choose_drift(self.line, self._e, self.structure.drift)
+        if degree == self.structure.drift or 2 * np.sum(left**2) < np.sum(self._e**2):
+            return degree
+        white = not choose_filter(self.line, left, self.fit.constants.shape[1]).terms
+        return degree if white else self.structure.drift
+
+    def drift_in_states(self, count: int) -> int:
+        """Return the degree of a drift that could stand in for its `count` slowest states, or 0."""
+        system = self.fit.system
+        for _ in range(count):
+            system = without_slowest(system, self.line.slowest)
+        structure = replace(self.structure, order=len(system.A), drift=self.structure.drift or 1)
+        e = simulator(replace(self.fit, system=system, structure=structure), self.line)[1]
+        degree, left = choose_drift(self.line, e, structure.drift)
+        ours = simulator(self.fit, self.line)[1]
+        allowed = _UNREFITTED * np.sum(ours**2) + _LITTLE * self.line.seen.sum()
+        return degree if np.sum(left**2) < allowed else 0
+
+    @cached_property
+    def drift_dominates(self) -> bool:
+        """Whether its drift is larger than all else in the outputs, whose spread is 1."""
+        n_y, n = self.fit.system.C.shape
+        amounts = self.fit.constants[:, n + n_y :].reshape(len(self.fit.constants), -1, n_y)
+        variances = (amounts**2).mean(axis=(0, 2)) / (3 + 2 * np.arange(amounts.shape[1]))
+        return bool(variances.sum() > 0.5)
+
+    @cached_property
+    def plainer(self) -> list[Structure]:
+        """The structures with an integrator more, or a zero fewer, that it does not rule out."""
+        return list(structures(self.fit, self.spread, self.white))
+
+    def rest(self, before: Array) -> Rest:
+        """Test a free start for rest under the input `before`, shape (pieces, n_u)."""
+        redundancy = self.uncertainty.constants / self.fit.free_constants
+        return rest(self._model, self._root, redundancy, before)
 
     @cached_property
     def weakest_state(self) -> float:
         """The relative standard error of its least certain state."""
-        return evidence.weakest_state(self.fit, self.spread, self.line)
+        spread = self.spread
+        if self.delay_spread.size:
+            # A delay trades against a fast zero, which puts no state in doubt. So it is held.
+            traded = np.linalg.qr(self.delay_spread)[0]
+            plant = self._root[self._model.plant].T
+            spread = self._model.combine(plant - traded @ (traded.T @ plant))
+        return evidence.weakest_state(self.fit, spread, self.line)
 
     @property
     def determined(self) -> bool:
         """Whether every state can be told from nothing."""
         return self.weakest_state <= _UNDETERMINED
+
+    @property
+    def surely_integrates(self) -> bool:
+        """Whether an input is seen to drive its integrators, which would otherwise be a drift."""
+        rate, power, changes = asymptote(self.fit.system, self.spread)
+        sure = np.abs(rate) > _INTEGRATES * np.linalg.norm(changes, axis=0)
+        return bool(sure[power > 0].any())
 
     @cached_property
     def correlated(self) -> bool:
@@ -160,6 +228,14 @@ class Candidate:
         """Whether its errors are not all noise: they follow the input, or more states do better."""
         return self._outgrown or self._independence < evidence.FALSE_ALARM
 
+    @property
+    def leaves_only_noise(self) -> bool:
+        """Whether it is no approximation, in a test that a few wild errors do not sway."""
+        w = self._innovations
+        limit = _WILD * np.nanmedian(np.abs(w), axis=0)
+        tame = np.clip(w, -limit, limit)
+        return not self.approximate or evidence.independence(tame, self.line) > _CREDIBLE
+
     @cached_property
     def misses_feedthrough(self) -> bool:
         """Whether its errors move with the present input in a way that no controller explains.
@@ -180,8 +256,10 @@ class Candidate:
         """Whether the input answers the output: by the user's word, or by this one's errors."""
         if self.known.feedback is not None:
             return self.known.feedback
+        if self.known.relay:
+            return True
         if self.exact or not self.loop.possible:
-            return diverges(self.fit.system.A, self.line)
+            return bool(self.line.u.size) and diverges(self.fit.system.A, self.line)
         if not self.structure.feedthrough and self.may_hide_loop and not self.misses_feedthrough:
             return True
         return self.loop.answers(np.nan_to_num(self._innovations))

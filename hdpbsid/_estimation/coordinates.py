@@ -13,7 +13,7 @@ _MERGING = 100  # condition number of the modes past which two of them move almo
 
 def decaying(A: Array, slowest: float) -> Array:
     """Return A moved left until every pole decays at the rate `slowest` or more."""
-    return A - (slowest + 2 * max(np.linalg.eigvals(A).real.max(), 0)) * np.eye(len(A))
+    return A - (slowest + 2 * np.linalg.eigvals(A).real.max(initial=0)) * np.eye(len(A))
 
 
 def balance(system: System, slowest: float) -> tuple[System, Array]:
@@ -22,9 +22,11 @@ def balance(system: System, slowest: float) -> tuple[System, Array]:
     The Gramians are those of `decaying(A, slowest)`, so that they exist for any poles.
     """
     A, B, C, D, L = system
-    moved = decaying(A, slowest)
-    roots = []
-    for M, Q in ((moved, B @ B.T + 1e-6 * L @ L.T), (moved.T, C.T @ C)):
+    if not len(A):
+        return system, np.eye(0)
+    moved, roots = decaying(A, slowest), []
+    driven = B @ B.T + 1e-6 * L @ L.T if B.size else np.eye(len(A))
+    for M, Q in ((moved, driven), (moved.T, C.T @ C)):
         with warnings.catch_warnings(action="ignore"):  # any basis is valid, so a rough one will do
             values, vectors = np.linalg.eigh(solve_continuous_lyapunov(M, -Q))
         roots.append(vectors * np.sqrt(values.clip(1e-12 * np.abs(values).max() + 1e-100)))
@@ -40,6 +42,13 @@ def truncate(system: System, slowest: float, order: int) -> System:
     return System(A[:order, :order], B[:order], C[:, :order], D, L[:order])
 
 
+def without_slowest(system: System, slowest: float) -> System:
+    """Return the system without the state that decays most slowly."""
+    A, B, C, D, L = decouple(system, slowest)[0]
+    kept = np.arange(len(A)) != np.abs(A.diagonal()).argmin()
+    return System(A[kept][:, kept], B[kept], C[:, kept], D, L[kept])
+
+
 def decouple(system: System, slowest: float) -> tuple[System, Array]:
     """Return the system in a basis where a fit is nearly linear, and the map T to that basis.
 
@@ -48,7 +57,7 @@ def decouple(system: System, slowest: float) -> tuple[System, Array]:
     """
     system, T = balance(system, slowest)
     poles, vectors = np.linalg.eig(system.A)
-    if np.linalg.cond(vectors) > _MERGING:
+    if not len(poles) or np.linalg.cond(vectors) > _MERGING:
         return system, T
     V = np.where(poles.imag >= 0, vectors.real, vectors.imag)
     A, B, C, D, L = system
@@ -63,13 +72,15 @@ def chart(system: System, slowest: float, *, gain: bool, feedthrough: bool) -> S
     finds the n² entries that it moves most, relative to their natural size; those stay fixed.
     """
     A, B, C, _, _ = system
-    n = len(A)
+    n, matrices = len(A), "ABC" + "D" * feedthrough + "L" * gain
+    if not n:
+        return directions(system, matrices)
     T = np.eye(n * n).reshape(-1, n, n)
     rate, size = np.abs(A.diagonal()) + slowest, np.linalg.norm(np.c_[B, C.T], axis=1) + 1e-30
     moves = ((T @ A - A @ T) / np.sqrt(np.outer(rate, rate)), T @ B / size[:, None], -C @ T / size)
     basis = np.linalg.qr(np.hstack([M.reshape(n * n, -1) for M in moves]).T)[0]
     pinned = qr(basis.T, mode="r", pivoting=True)[1][: n * n]
-    return directions(system, "ABC" + "D" * feedthrough + "L" * gain, pinned)
+    return directions(system, matrices, pinned)
 
 
 def directions(system: System, matrices: str, pinned: Array | None = None) -> System:

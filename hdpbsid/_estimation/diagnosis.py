@@ -1,17 +1,19 @@
 """Reasons not to trust the winner, worded so that the advice agrees with itself."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .._simulation.stability import growth
+from .._checks import Array
+from .._simulation.stability import is_unstable
 from .._simulation.timeline import Timeline
 from ..record import Record
 from .candidate import Candidate
 from .fit import Fit, settle, simulator
 from .likelihood import minimise
+from .passes import is_step_test
 from .proposals import Proposals
-from .quadratic import EDGE
 from .structure import HIGHEST_CHOSEN, HIGHEST_ORDER
 
 _NEGLIGIBLE = 0.01  # errors below this share of the output matter to no one, whatever their cause
@@ -19,11 +21,24 @@ _VISIBLE = 0.03  # share of the strongest filtered copy of an input at which ano
 _RICH = 5  # copies: three sinusoids or more, past which the states' own errors are the better test
 _CLEAR = 4  # standard errors, so that chance seldom reaches it at any of the frequencies tried
 _MOSTLY = 0.1  # a simulation that leaves this share of the variance is not fitting noise
+_SOME = 0.7  # a free response that leaves more of the variance, and not as white noise, is none
 _DECLINE = 0.15  # of the output's spread: a rise in error that costs 15 points of fit
 
 
+class Contradictions(NamedTuple):
+    """What the record says against the assumptions; see `doubts`."""
+
+    delays: Array | None  # better ones, in the user's units
+    hold: bool
+    nonlinear: bool
+
+
 def problems(
-    winner: Candidate, proposals: Proposals, record: Record, rough: Fit | None
+    winner: Candidate,
+    proposals: Proposals,
+    record: Record,
+    rough: Fit | None,
+    against: Contradictions,
 ) -> list[str]:
     """Return the warnings on the winner, or on the `rough` first stage that stands in for it."""
     chosen = len(winner.known.orders) > 1
@@ -32,7 +47,8 @@ def problems(
         simpler = "pass a lower order" if rough else "take a simpler row of model.candidates"
     # Each of these would set off those after it, so only the first is told.
     cause = (
-        _held_stable(winner)
+        _contradiction(winner, record, against)
+        or _held_stable(winner)
         or _poor_input(winner, proposals, record)
         or _no_response(winner)
         or _does_not_carry_over(winner, proposals, simpler)
@@ -52,8 +68,34 @@ def problems(
     return [problem for problem in found if problem]
 
 
+def _contradiction(winner: Candidate, record: Record, against: Contradictions) -> str | None:
+    if against.hold:
+        other = "linear" if record.hold == "zero" else "zero"
+        return (
+            f'The record seems to have the wrong hold: with hold="{other}" it is explained better '
+            f'or more simply than with "{record.hold}". If that is what the input did between its '
+            f'samples, pass hold="{other}" to Record or read_record.'
+        )
+    if against.delays is not None:
+        pairs = zip(against.delays, record.input_names, strict=True)
+        return (
+            "The record seems to have another delay than the model: about "
+            + ", ".join(f"{delay:.3g} for {name!r}" for delay, name in pairs)
+            + '. Without it, the poles and zeros are not the plant\'s. Pass delay="auto".'
+        )
+    if against.nonlinear and winner.error > _NEGLIGIBLE:
+        return (
+            "The plant looks nonlinear: the errors depend on the level of the input or the output, "
+            "as they do when an actuator saturates. The model is an average over this record, and "
+            "its error bars are too narrow. Record the input that reached the plant, or use "
+            "smaller moves about one operating point."
+        )
+    return None
+
+
 def _held_stable(winner: Candidate) -> str | None:
-    if not winner.known.stable or not winner.held_back or winner.undisturbed:
+    integrates = winner.undisturbed and not winner.structure.drift
+    if not winner.known.stable or not winner.held_back or integrates:
         return None
     return (
         "You passed stable=True, and a pole rests on the limit of stability. The plant may "
@@ -64,6 +106,9 @@ def _held_stable(winner: Candidate) -> str | None:
 def _poor_input(winner: Candidate, proposals: Proposals, record: Record) -> str | None:
     n_y, n = winner.fit.system.C.shape
     views = [view for group in proposals.views.values() for view in group]
+    # A step holds every frequency, but the first stage cannot tell it from a start state.
+    if not views or (winner.structure.at_rest and is_step_test(winner.line)):
+        return None
     if proposals.beta:  # one time scale may not show all that the input holds
         others = (proposals.view(beta, views[0].depth) for beta in proposals.signals.scales())
         views += [view for view in others if view]
@@ -83,6 +128,13 @@ def _no_response(winner: Candidate) -> str | None:
     if winner.as_simulator.fit.cost < np.log(_MOSTLY) * winner.line.seen.sum():
         return None
     A, B, C, D, _ = winner.fit.system
+    if not D.size:
+        if winner.undisturbed or winner.as_simulator.fit.cost < np.log(_SOME) * winner.line.y.size:
+            return None
+        return (
+            "The record is mostly not a free response: something goes on driving the plant. Keep "
+            "only the decay, or give the record its input."
+        )
     for s in 1j * np.geomspace(winner.line.slowest, np.pi, 40):
         resolvent = np.linalg.pinv(s * np.eye(len(A)) - A)[None]
         changes = winner.spread.response_changes(C @ resolvent, resolvent @ B)
@@ -100,7 +152,7 @@ def _wrong_order(winner: Candidate, simpler: str) -> str | None:
     approximate = winner.approximate and winner.error > _NEGLIGIBLE
     # A plant that is not what the user said would leave the same signs.
     said = "feedthrough=False, " if known.feedthrough is False else ""
-    checks = f"the delay, {said}and that the plant is linear"
+    checks = f"{'the hold' if known.delays else 'the delay'}, {said}and that the plant is linear"
     unexplained = (
         f"Order {n} leaves part of the response to the input unexplained, so the model is an "
         "approximation, and its error bars are about the best model of that order. "
@@ -128,7 +180,7 @@ def _wrong_order(winner: Candidate, simpler: str) -> str | None:
 
 
 def _stability(winner: Candidate, returned: Fit) -> str | None:
-    unstable = growth(returned.system.A, winner.line) > EDGE
+    unstable = is_unstable(returned.system.A, winner.line)
     if unstable and winner.known.stable is None:
         return (
             "The model is unstable: it explains the record better than any stable model that was "
@@ -161,6 +213,8 @@ def _does_not_carry_over(winner: Candidate, proposals: Proposals, simpler: str) 
     line, fit = winner.line, winner.fit
     if winner.exact or winner.unstable or (winner.undisturbed and _has_samples_to_spare(fit, line)):
         return None
+    if not line.u.size or is_step_test(line):  # one half holds all that there is to learn
+        return None
     middle = np.searchsorted(np.cumsum(line.seen.sum(axis=1)), line.seen.sum() / 2)
     halves = [line.part(rows) for rows in np.split(np.arange(len(line.t)), [middle])]
     if (
@@ -172,7 +226,7 @@ def _does_not_carry_over(winner: Candidate, proposals: Proposals, simpler: str) 
     for fitted, unseen in (halves, halves[::-1]):
         start = settle(structure, fit.system, fit.origin, fitted)
         try:
-            refitted = minimise(replace(start, colour=fit.colour), fitted, proposals.tick)
+            refitted = minimise(replace(start, colour=fit.colour), proposals.tick)
             rises.append(_error(refitted, unseen) - _error(fit, unseen))
         except np.linalg.LinAlgError:
             return None
@@ -193,5 +247,5 @@ def _has_samples_to_spare(fit: Fit, line: Timeline) -> bool:
 
 def _error(fit: Fit, line: Timeline) -> float:
     """Return the RMS error of simulation, averaged over the outputs."""
-    e = simulator(fit.system, fit.origin, line)[1]
+    e = simulator(fit, line.delayed(fit.line.delays))[1]
     return float(np.sqrt((e**2).sum(axis=0) / line.seen.sum(axis=0)).mean())

@@ -1,12 +1,13 @@
 """Statistical tests on a fit and on its record. They report, and decide nothing."""
 
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import scipy  # loads scipy.signal, which is slow to import, only when it is first used
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import eig, orth, qr
-from scipy.special import chdtrc, chdtri
+from scipy.special import bdtrc, chdtrc, chdtri
 
 from .._checks import Array
 from .._simulation.predictor import System
@@ -21,6 +22,9 @@ _LOOP_ROWS = 15_000  # enough to show a loop
 _ROWS_PER_WEIGHT = 5  # with fewer, a regression's statistic is far from its χ² law
 _FORMULA = 1e-4  # an input whose past predicts it to this share of its spread answers nothing
 _HELD = 0.25  # an input that stays put for this share of its steps does not answer every sample
+_SWITCHES = 6  # three cycles, the least that shows a threshold
+_MOSTLY = 0.8  # share of the switches: the rest may follow a change of set point
+_COINCIDENCE = 1e-3  # a record is tested for a relay only once, and a false alarm costs little
 _INPUT_LAGS = 20  # as in Model.residual_test
 _INPUT_ROWS = 50_000  # dynamics that this many rows do not show are too weak to matter
 _BLOCKS, _CHANCE = 10, 2.26  # long enough to be independent; Student's 95% point for that many
@@ -40,7 +44,7 @@ class LoopTest:
         complete = sliding_window_view(whole, lags + 1).all(axis=1)
         self.rows = lags + np.flatnonzero((piece[lags:] == piece[: count - lags]) & complete)
         enough = len(self.rows) >= _ROWS_PER_WEIGHT * lags * channels
-        self.possible = lags >= _FEWEST_LAGS and enough
+        self.possible = lags >= _FEWEST_LAGS and enough and bool(np.ptp(self.u, axis=0).any())
         if len(self.rows) > _LOOP_ROWS:  # a regular stride could miss every step of a staircase
             self.rows = np.random.default_rng(0).choice(self.rows, _LOOP_ROWS, replace=False)
 
@@ -111,29 +115,87 @@ class LoopTest:
         return float(np.min(count * np.array(costs) + np.log(count) * n_u * sizes))
 
 
-def independence(w: Array, line: Timeline) -> float:
-    """Return the p-value that whitened errors `w`, NaN where unknown, owe nothing to past inputs.
+def is_relay(line: Timeline) -> bool:
+    """Whether an input with two levels switches when an output crosses a threshold.
 
-    The past is the last few samples, and running means that reach back to a tenth of a piece.
+    Such an input is no linear function of the past, and it moves too seldom for a regression.
     """
+    line = line.delayed(0 * line.delays)
+    for u in line.u.T:
+        moves = np.diff(u) * (line.t[1:] > 0)
+        switches = 1 + np.flatnonzero(moves)
+        if len(switches) < _SWITCHES or np.ptp(np.abs(moves[switches - 1])) > _FORMULA:
+            continue
+        signs = np.sign(moves[switches - 1])
+        # The controller may act on the sample at the switch, or on the one before it.
+        for y, lag in product(line.y.T, (0, 1)):
+            if _crosses(y, switches - lag, signs):
+                return True
+    return False
+
+
+def _crosses(y: Array, switches: Array, signs: Array) -> bool:
+    """Whether `y` at each switch lies beyond all values since the last, as under hysteresis.
+
+    A smooth output does so under any square wave. So either noise must make that a coincidence,
+    or one threshold must serve all switches of a kind although their times are irregular.
+    """
+    signs = signs * np.sign(np.nansum(signs * (y[switches] - np.nanmean(y))))
+    beyond, before, reached, short = [], [], [], []
+    for last, switch, sign in zip(switches, switches[1:], signs[1:], strict=False):
+        values = sign * y[last : switch + 1]
+        if len(values := values[~np.isnan(values)]) > _FEWEST_LAGS + 1:
+            leads = values[1:] > np.maximum.accumulate(values)[:-1]
+            # A feedthrough makes the output jump at the switch, which is no crossing.
+            smooth = values[-1] - values[-2] < 4 * np.abs(np.diff(values[:-1])).mean()
+            beyond.append(leads[-1] and smooth)
+            before += list(leads[-1 - _FEWEST_LAGS : -1])
+            reached.append((sign, values[-1]))
+            short.append(values[:-1].max())
+    if len(beyond) < _SWITCHES - 1 or np.mean(beyond) < _MOSTLY:
+        return False
+    chance = (sum(before) + 1) / (len(before) + 2)
+    if bdtrc(sum(beyond) - 1, len(beyond), chance) < _COINCIDENCE:
+        return True
+    kinds, levels = np.transpose(reached)
+    apart = all(
+        levels[kinds == k].min(initial=np.inf) > np.array(short)[kinds == k].max(initial=-np.inf)
+        for k in (-1, 1)
+    )
+    return apart and bool(np.ptp(np.diff(switches)[2:] - np.diff(switches)[:-2]) > 0)
+
+
+def past(u: Array, pieces: int) -> Array:
+    """Return regressors, shape (N, K), that can imitate most responses to the input `u`.
+
+    They are its last few samples, and running means that reach back to a tenth of a piece.
+    """
+    lags, reach = min(_INPUT_LAGS, len(u) // (2 * _ROWS_PER_WEIGHT)), len(u) / pieces / 10
+    memories = np.exp(np.arange(np.log(lags + 1), np.log(reach), np.log(_SPACING)))
+    recent = sliding_window_view(np.r_[np.zeros(lags), u[:-1]], lags)
+    means = (scipy.signal.lfilter([0, 1 / m], [1, 1 / m - 1], u) for m in memories)
+    return np.column_stack([recent, *means])
+
+
+def independence(w: Array, line: Timeline) -> float:
+    """Return the p-value that whitened errors `w`, NaN where unknown, owe nothing to past inputs."""
     part = line.excerpt(_INPUT_ROWS)
     measured = part.seen.any(axis=1)
     w, inputs = w[part.rows[measured]], part.u[measured]
-    lags = min(_INPUT_LAGS, len(w) // (2 * _ROWS_PER_WEIGHT))
-    reach = len(w) / len(line.durations) / 10
-    memories = np.exp(np.arange(np.log(lags + 1), np.log(reach), np.log(_SPACING)))
-    patterns, kinds = np.unique(np.isfinite(w), axis=1, return_inverse=True)
+    finite = np.isfinite(w)
+    alike: dict[bytes, list[int]] = {}  # outputs that were measured at the same rows
+    for i, known in enumerate(finite.T):
+        alike.setdefault(known.tobytes(), []).append(i)
     p = 1.0
     for u in inputs.T:
-        recent = sliding_window_view(np.r_[np.zeros(lags), u[:-1]], lags)
-        means = (scipy.signal.lfilter([0, 1 / m], [1, 1 / m - 1], u) for m in memories)
-        past = np.column_stack([recent, *means])
-        for kind, known in enumerate(patterns.T):
-            X, e = past[known], w[known][:, kinds.ravel() == kind]
+        regressors = past(u, len(line.durations))
+        for outputs in alike.values():
+            known = finite[:, outputs[0]]
+            X, e = regressors[known], w[known][:, outputs]
             solution, _, rank, _ = np.linalg.lstsq(X.T @ X, X.T @ e, rcond=1e-12)
             statistics = len(e) * (X.T @ e * solution).sum(axis=0) / (e**2).sum(axis=0)
             p = min(p, float(chdtrc(max(rank, 1), np.nan_to_num(statistics).max())))
-    return p * inputs.shape[1] * w.shape[1]  # Bonferroni's allowance for the many pairs
+    return p * max(inputs.shape[1], 1) * w.shape[1]  # Bonferroni's allowance for the many pairs
 
 
 def as_good(theirs: Array, ours: Array) -> bool:
@@ -151,8 +213,13 @@ def weakest_state(fit: Fit, spread: System, line: Timeline) -> float:
     """
     assert fit.mixing is not None
     A, C, dA, dC = fit.system.A, fit.system.C, spread.A, spread.C
+    if not len(A):
+        return 0.0
     noise = np.linalg.inv(fit.mixing)
     B, dB = (np.concatenate([s.B, s.L @ noise], axis=-1) for s in (fit.system, spread))
+    if not fit.system.B.size:  # a free response is driven by its start states
+        pushes = fit.constants[:, : len(A)].T
+        B, dB = np.hstack([B, pushes]), np.pad(dB, [(0, 0), (0, 0), (0, pushes.shape[1])])
     I = np.eye(len(A))
     A = decaying(A, line.slowest)
 

@@ -44,9 +44,10 @@ class Fit:
 
     structure: Structure
     system: System
-    constants: Array  # (pieces, n + n_y)
+    constants: Array  # (pieces, n + n_y (1 + drift))
     colour: Colour
     origin: Proposal  # the first stage's model that it descends from
+    line: Timeline  # with this fit's delays, and its input before each record
     shared: SharedOffset | None = None  # what the constants follow from, if they are not free
     loudness: Array | None = None  # (pieces, n_y) relative size of the noise, held during a fit
     cost: float = np.inf  # -2 log likelihood, less a constant
@@ -57,7 +58,20 @@ class Fit:
     def free_constants(self) -> int:
         """The number of start states and offsets."""
         shared = self.shared
-        return shared.states.size + shared.level.size if shared else self.constants.size
+        if shared:
+            return shared.states.size + shared.level.size
+        resting = self.structure.at_rest * int(self.line.opens.sum())
+        return self.constants.size - resting * len(self.system.A)
+
+    @property
+    def delays_move(self) -> bool:
+        """Whether the fit adjusts the delays.
+
+        Under a zero hold, B and D together imitate any fraction of a sample exactly. A delay beside
+        a feedthrough is then a whole number of samples, which the choice of start settles.
+        """
+        stepped = self.structure.feedthrough and not self.line.slope.size
+        return self.structure.delays and not stepped
 
     @property
     def correlations(self) -> int:
@@ -71,59 +85,62 @@ class Fit:
         n_y, n_u = self.system.D.shape
         return self.structure.parameters(n_u, n_y) + self.colour.weights.size
 
-    def errors(self, line: Timeline) -> Array:
+    def errors(self) -> Array:
         """Return the prediction errors before whitening, shape (N, n_y); zero where unmeasured."""
-        return predictor.errors(self.system, line, self.constants)
+        return predictor.errors(self.system, self.line, self.constants)
 
-    def whiten(self, line: Timeline, e: Array) -> Array:
+    def whiten(self, e: Array) -> Array:
         """Undo the colour and loudness of errors `e`; zero where they do not count."""
+        line = self.line
         w = self.colour.whiten(line, e) * self.colour.counted(line)
         return w if self.loudness is None else w / self.loudness[line.piece]
 
 
-def simulator(system: System, origin: Proposal, line: Timeline) -> tuple[Fit, Array]:
-    """Set a plant against the timeline with no noise model; also return the errors.
+def simulator(fit: Fit, line: Timeline) -> tuple[Fit, Array]:
+    """Set a fit's plant against a timeline with no noise model; also return the errors.
 
     A plant that would diverge gets the least gain that stops it. That gain mirrors the unstable
     poles, and so filters the errors by an all-pass, which leaves their size alone.
     """
-    A, _, C, D, L = system
+    A, _, C, _, L = fit.system
     L = from_kalman_gain(A, C, 0 * L) if diverges(A, line) else 0 * L
-    structure = Structure(len(A), feedthrough=bool(D.any()), stable=False)
-    return measure(settle(structure, system._replace(L=L), origin, line), line)
+    structure = replace(
+        fit.structure, stable=False, gain=False, colour=False, loudness=False, one_offset=False
+    )
+    return measure(settle(structure, fit.system._replace(L=L), fit.origin, line))
 
 
 def settle(structure: Structure, system: System, origin: Proposal, line: Timeline) -> Fit:
     """Return a fit with the best constants for this system, not yet evaluated."""
-    constants = predictor.best_constants(system, line)
-    return Fit(structure, system, constants, Colour.none(len(system.C)), origin)
+    constants = predictor.best_constants(system, line, structure.drift, structure.at_rest)
+    return Fit(structure, system, constants, Colour.none(len(system.C)), origin, line)
 
 
 def admissible(system: System, line: Timeline) -> bool:
     """Whether the samples can show this system's poles, and it can be run over them."""
     A, _, C, _, L = system
     poles = np.linalg.eigvals(A)
-    aliased = np.abs(poles.imag).max() * line.steps[0] > np.pi
-    too_fast = np.abs(poles).max() * line.step.mean() > _FASTEST
+    aliased = np.abs(poles.imag).max(initial=0) * line.steps[0] > np.pi
+    too_fast = np.abs(poles).max(initial=0) * line.step.mean() > _FASTEST
     if aliased or too_fast:
         return False
     # With a fitted start state, an unstable predictor could read the future.
     return predictor_is_stable(A, C, L) if L.any() else not diverges(A, line)
 
 
-def evaluate(fit: Fit, line: Timeline) -> tuple[Fit, Array]:
+def evaluate(fit: Fit) -> tuple[Fit, Array]:
     """Like `measure`, but the cost is infinite for a system that is not admissible."""
-    if not admissible(fit.system, line):
+    if not admissible(fit.system, fit.line):
         return replace(fit, cost=np.inf), np.empty(0)
-    return measure(fit, line)
+    return measure(fit)
 
 
-def measure(fit: Fit, line: Timeline) -> tuple[Fit, Array]:
+def measure(fit: Fit) -> tuple[Fit, Array]:
     """Set the cost, with the noise covariance at its best; also return the errors."""
-    e = fit.errors(line)
+    e, line = fit.errors(), fit.line
     if not np.abs(e).max() < _OVERFLOW:
         return replace(fit, cost=np.inf), e
-    counted, w = fit.colour.counted(line), fit.whiten(line, e)
+    counted, w = fit.colour.counted(line), fit.whiten(e)
     if fit.correlations:
         mixing = decorrelation(w, counted)
     else:

@@ -8,7 +8,6 @@ import scipy  # loads scipy.signal, which is slow to import, only when it is fir
 
 from .._checks import Array
 from .._simulation.predictor import BLOCK, Sensitivities, System
-from .._simulation.timeline import Timeline
 from .fit import Fit
 
 
@@ -38,11 +37,11 @@ class Jacobian:
         Each parameter's column as a combination of the full and the private ones.
     """
 
-    def __init__(self, fit: Fit, line: Timeline, e: Array, directions: System) -> None:
-        self.fit, self.line, self.e = fit, line, e
-        self.derivatives = Sensitivities(fit.system, line, directions)
-        active, reading = self.derivatives.active, self.derivatives.reading
+    def __init__(self, fit: Fit, e: Array, directions: System, delays: bool) -> None:
+        self.fit, self.line, self.e = fit, fit.line, e
         (n_y, terms), own = fit.colour.weights.shape, fit.constants.shape[1]
+        self.derivatives = Sensitivities(fit.system, fit.line, directions, own, delays)
+        active, reading = self.derivatives.active, self.derivatives.reading
         weights, self.common = n_y * terms, n_y * terms + len(directions.A) + 1
         size = self.common + own
         places = np.r_[weights : self.common - 1, self.common : size]

@@ -69,11 +69,18 @@ def _surcharges(candidate: Candidate, among_orders: bool, count: int) -> tuple[f
     The first figure is for errors that may hold a drift: each doubtful state must halve their
     variance, and instability their very size. The second is for errors that hold none.
     """
-    structure, doubtful = candidate.structure, 0
+    structure, doubtful = candidate.structure, 0.0
     if among_orders:
         in_loop = candidate.unstable and candidate.explains_loop  # its growth is no drift
         weak = structure.order > 1 and not candidate.determined
         doubtful = (0 if in_loop else candidate.lasting_modes) + weak
+    # In a step test, a step at the first sample with a longer delay could mimic the true step.
+    doubtful += structure.start == "stated" and candidate.known.starts[0] == "first"
+    # And a drift that dwarfs the response could be an integrator's ramp, so it yields in a tie.
+    if structure.drift and candidate.known.step_test and candidate.drift_dominates:
+        doubtful += 1 + 1 / _DOUBT
+    elif structure.drift:
+        doubtful += 1 / _DOUBT if candidate.undisturbed else 1
     surprise = candidate.unstable and candidate.known.stable is None
     slight = (_DOUBT * doubtful + surprise) * np.log(count)
     if candidate.undisturbed and (candidate.determined or not surprise):

@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import Array
-from .._simulation.timeline import Timeline
+from .._simulation.features import integrators_first
+from .._simulation.predictor import System
+from .constraints import tangent
 from .coordinates import chart, decouple, directions
 from .fit import Fit, evaluate
 from .quadratic import Quadratic
@@ -24,24 +26,42 @@ _MISFIT = 1e-3  # cost for each value that an approximate model goes on promisin
 _HELD = 1e3  # a damping that holds a parameter still
 
 
-def linearise(fit: Fit, line: Timeline, e: Array) -> Quadratic:
+def linearise(fit: Fit, e: Array) -> Quadratic:
     """Move the fit to a convenient basis and build the quadratic model there."""
-    system, T = decouple(fit.system, line.slowest)
-    n, structure = len(T), fit.structure
+    structure, slowest = fit.structure, fit.line.slowest
+    system, T = decouple(fit.system, slowest)
+    if structure.integrators:  # in this basis they are exactly zero
+        turn, A, _ = integrators_first(system.A, structure.integrators)
+        system, T = (
+            System(A, turn @ system.B, system.C @ turn.T, system.D, turn @ system.L),
+            turn @ T,
+        )
+    n = len(T)
     constants = np.hstack([fit.constants[:, :n] @ T.T, fit.constants[:, n:]])
     shared = fit.shared._replace(states=fit.shared.states @ T.T) if fit.shared else None
-    free = chart(system, line.slowest, gain=structure.gain, feedthrough=structure.feedthrough)
-    return Quadratic(replace(fit, system=system, constants=constants, shared=shared), line, e, free)
+    free = chart(system, slowest, gain=structure.gain, feedthrough=structure.feedthrough)
+    fit = replace(fit, system=system, constants=constants, shared=shared)
+    return Quadratic(fit, e, tangent(system, free, structure), fit.delays_move)
 
 
-def minimise(fit: Fit, line: Timeline, tick: Callable[[], object], goal: float = np.inf) -> Fit:
+def with_best_inputs(fit: Fit, e: Array) -> tuple[Fit, Array]:
+    """Solve for B, D and the constants, which enter linearly; also return the errors."""
+    if not fit.system.D.size:
+        return fit, e
+    linear = directions(fit.system, "BD" if fit.structure.feedthrough else "B")
+    linear = tangent(fit.system, linear, replace(fit.structure, integrators=0))
+    return evaluate(Quadratic(fit, e, linear).step(_LEAST_DAMPING)[0])
+
+
+def minimise(fit: Fit, tick: Callable[[], object], goal: float = np.inf) -> Fit:
     """Descend to the nearest minimum of the cost, giving up if it cannot come down to `goal`."""
-    fit, e = evaluate(replace(fit, converged=False), line)
+    fit, e = evaluate(replace(fit, converged=False))
+    line = fit.line
     damping, gain_damping, slow, count = _FIRST_DAMPING, _FIRST_DAMPING, 0, int(line.seen.sum())
     for iteration in range(ITERATIONS if np.isfinite(fit.cost) else 0):
         tick()
-        model = linearise(fit, line, e)
-        fit, tolerance = model.fit, _tolerance(fit, line, e)
+        model = linearise(fit, e)
+        fit, tolerance = model.fit, _tolerance(fit, e)
         promise = model.step(_LEAST_DAMPING, gain_damping)[1]
         for _ in range(_ATTEMPTS):
             trial, trial_e, expected = _attempt(model, damping, gain_damping)
@@ -75,24 +95,23 @@ def _attempt(model: Quadratic, damping: float, gain_damping: float) -> tuple[Fit
     """Take one step; return the new fit, its errors, and the fall in cost that was expected."""
     fit, line = model.fit, model.line
     trial, expected = model.step(damping, gain_damping)
-    trial, e = evaluate(trial, line)
+    trial, e = evaluate(trial)
     fall = fit.cost - trial.cost
     if np.isfinite(fall) and expected > 1 and fall < min(expected, line.seen.sum()) / 4:
         # In a narrow, curved valley a good step lands on the wall. Solving again for what enters
         # linearly brings it down (variable projection).
-        linear = directions(trial.system, "BD" if fit.structure.feedthrough else "B")
-        solved = Quadratic(replace(trial, mixing=fit.mixing), line, e, linear)
-        trial, e = evaluate(solved.step(_LEAST_DAMPING)[0], line)
+        trial, e = with_best_inputs(replace(trial, mixing=fit.mixing), e)
     return trial, e, expected
 
 
-def _tolerance(fit: Fit, line: Timeline, e: Array) -> float:
+def _tolerance(fit: Fit, e: Array) -> float:
     """Return the fall in cost that is not worth another iteration.
 
     The cost is in χ² units only if the errors are white. Others say less than their number
     suggests. Colour at any frequency shows in the correlation at one of the first two lags.
     """
-    w = fit.whiten(line, e)[line.seen.any(axis=1)]
+    line = fit.line
+    w = fit.whiten(e)[line.seen.any(axis=1)]
     w /= np.linalg.norm(w, axis=0) + 1e-300
     colour = np.max([(w[k:] * w[:-k]).sum(axis=0) ** 2 for k in (1, 2)], axis=0)
     return _NEAR + _UNNOTICED * float(colour @ line.seen.sum(axis=0))

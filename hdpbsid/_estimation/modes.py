@@ -25,6 +25,9 @@ def with_strongest_mode(system: System, line: Timeline, e: Array, size: int) -> 
     count = cell[-1] + 1
     length = next_fast_len(2 * count)
     held = line.u[t.searchsorted((np.arange(count) + 1e-6) * h) - 1]
+    free = not np.ptp(held, axis=0).any()
+    if free:  # the errors are matched with a free decay instead, and B is left to be fitted
+        held = np.eye(count, 1)
     U = np.fft.rfft(held.T, length)
     E = np.fft.rfft([np.bincount(cell, column) for column in e.T], length)
     cross = np.fft.irfft(E[:, None] * U.conj(), length)[..., :count]
@@ -50,6 +53,8 @@ def with_strongest_mode(system: System, line: Timeline, e: Array, size: int) -> 
     c, b = left[:, 0] * np.sqrt(s[0]), right[0] * np.sqrt(s[0])
     block = np.array([[pole.real, -pole.imag], [pole.imag, pole.real]])[:size, :size]
     B, C = np.array([b.real, b.imag])[:size], size * np.array([c.real, -c.imag])[:size].T
+    if free:
+        B = B.repeat(line.u.shape[1], axis=1)
     A, C = block_diag(system.A, block), np.hstack([system.C, C])
     L = np.vstack([system.L, np.zeros((size, len(C)))])
     return System(A, np.vstack([system.B, B]), C, system.D, L)

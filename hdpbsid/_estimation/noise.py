@@ -1,4 +1,4 @@
-"""The noise model that a fit's errors call for: a filter, and a size for each piece."""
+"""The noise model that a fit's errors call for: a filter, a drift, and a size for each piece."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from .._simulation.timeline import Timeline
 _MAX_LAGS = 12  # enough for a few resonances; slower colour is left to the running means
 _MEMORIES = 15  # a piece must last this many times a term's memory, or the term is mere fitting
 _SAMPLES = 50_000  # enough to choose a filter, which the joint fit then refines
+_HIGHEST_DRIFT = 8  # follows a warm-up or two slow swings; anything faster is left to a filter
 _PRIOR = 5  # values' worth by which a piece's noise leans to the usual size
 _QUIETEST = 0.01  # of the usual size, so that a sensor at rest does not outweigh all other pieces
 
@@ -29,6 +30,29 @@ def is_uneven(line: Timeline, w: Array) -> bool:
     scaled = ((w / sizes[line.piece]) ** 2).sum(axis=0) / ((w**2).sum(axis=0) + 1e-100)
     gain = -2 * np.log(sizes)[line.piece][line.seen].sum() - line.seen.sum(axis=0) @ np.log(scaled)
     return bool(gain > sizes[1:].size * np.log(line.seen.sum()))
+
+
+def choose_drift(line: Timeline, e: Array, degree: int) -> tuple[int, Array]:
+    """Return the degree of drift that Schwarz's criterion finds in errors `e`, and what it leaves.
+
+    The errors are those of a fit that already has a drift of this `degree`.
+    """
+    trends, counts = line.trends(_HIGHEST_DRIFT), line.seen.sum(axis=0)
+    squares, fitted = np.zeros((_HIGHEST_DRIFT + 1, e.shape[1])), []
+    for piece in map(slice, line.starts[:-1], line.starts[1:]):
+        for i, seen in enumerate(line.seen[piece].T):
+            rows = piece.start + np.flatnonzero(seen)
+            if len(rows) > _MEMORIES * _HIGHEST_DRIFT / 2:
+                Q = np.linalg.qr(trends[rows])[0]
+                fitted.append((rows, i, Q, amounts := e[rows, i] @ Q))
+                squares[:, i] += amounts**2
+    shares = np.cumsum(squares, axis=0) / ((e**2).sum(axis=0) + 1e-300)
+    price = np.log(counts.sum()) * len(line.durations) * e.shape[1]
+    costs = np.log((1 - shares).clip(1e-16)) @ counts + price * np.arange(len(shares))
+    best, left = degree + int(costs[degree:].argmin()), e.copy()
+    for rows, i, Q, amounts in fitted:
+        left[rows, i] -= Q[:, : best + 1] @ amounts[: best + 1]
+    return best, left
 
 
 def choose_filter(line: Timeline, e: Array, constants: int) -> Colour:

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import ceil
 
 import numpy as np
 
+from .._checks import Array
 from .._simulation.predictor import System
 from .._simulation.stability import clamp, diverges, from_kalman_gain
-from .._simulation.timeline import Timeline, centre
+from .._simulation.timeline import Timeline
 from .coordinates import truncate
+from .decays import from_a_decay
 from .fit import Fit, evaluate, settle
+from .likelihood import with_best_inputs
 from .structure import Structure
 from .subspace import Proposal, Signals, View
 
@@ -34,10 +37,17 @@ class Proposals:
     beta: float | None = None
     past: int | None = None
     future: int | None = None
+    stated: Array | None = None  # (pieces, n_u) the input before a record, in a "stated" start
     views: dict[int, list[View]] = field(default_factory=dict)  # by depth
 
     def __post_init__(self) -> None:
         self.signals = Signals(self.line)
+        moves = np.diff(self.line.u, axis=0)[self.line.t[1:] > 0]
+        self.driven = bool(moves.any())  # else there is only a free decay to go by
+
+    def line_for(self, structure: Structure, delays: Array) -> Timeline:
+        """Return the timeline with these delays, and the input before it that a structure takes."""
+        return self.line.delayed(delays, self.stated if structure.start == "stated" else None)
 
     def view(self, beta: float, depth: int) -> View | None:
         """Return the record seen at one time scale."""
@@ -55,7 +65,7 @@ class Proposals:
         depth = self.past or max(shortest + 2, deepest)
         if depth not in self.views:
             betas = [self.beta] if self.beta else self.signals.scales()
-            views = (self.view(beta, depth) for beta in betas)
+            views = (self.view(beta, depth) for beta in betas if self.driven)
             self.views[depth] = [view for view in views if view]
         found = []
         for view in self.views[depth]:
@@ -63,16 +73,22 @@ class Proposals:
             pasts = {min(depth, max(past, shortest + 1)) for past in (size + 1, longest)}
             for past in [self.past] if self.past else sorted(pasts):
                 found += self._propose(view, order, size, past, structure.feedthrough)
+        if not (spare or self.n_max or self.beta or self.past or self.future) or not self.driven:
+            found += [Proposal(*pair) for pair in from_a_decay(self.line, order)]
         return self._rank(found, structure)
 
-    def best(self, structure: Structure) -> Proposal | None:
+    def best(self, structure: Structure) -> Fit | None:
         """Return the first stage's own answer, made again from every segment of the record."""
         ranked, n = self.ranked(structure)[:1], structure.order
         for _, _, seen, past, _ in [fit.origin for fit in ranked]:
-            if view := self.signals.view(seen.beta, seen.depth, seen.n_max, None):
+            if (
+                seen
+                and past
+                and (view := self.signals.view(seen.beta, seen.depth, seen.n_max, None))
+            ):
                 again = self._propose(view, n, n, past, structure.feedthrough)
                 ranked += self._rank(again, structure)
-        return min(ranked, key=lambda fit: fit.cost).origin if ranked else None
+        return min(ranked, key=lambda fit: fit.cost) if ranked else None
 
     def _propose(
         self, view: View, order: int, size: int, past: int, feedthrough: bool
@@ -88,16 +104,20 @@ class Proposals:
         return []
 
     def _rank(self, proposals: list[Proposal], structure: Structure) -> list[Fit]:
-        if len(self.line.t) > 2 * _GLANCE:
+        # The proposals know nothing of exact zeros, so they are compared without them.
+        structure = replace(structure, integrators=0, smoothness=())
+        line = self.line_for(structure, self.line.delays)
+        if len(line.t) > 2 * _GLANCE and self.driven:
             # An excerpt weeds out most proposals of a long record, unless the input was idle in it.
             # It cannot show slow dynamics, so the best slow proposal goes through as well.
-            part = self.line.excerpt(_GLANCE)
-            lively = centre(part)[0].u.std(axis=0).min() > _LIVELY
+            part = line.excerpt(_GLANCE)
+            spreads = [u.var(axis=0) for u in np.split(part.u, part.starts[1:-1])]
+            lively = np.average(spreads, axis=0, weights=np.diff(part.starts)).min() > _LIVELY**2
             if lively and part.seen.sum(axis=0).min() > _ENOUGH:
                 ranked = [fit.origin for fit in self._try(proposals, part, structure)]
-                slow = [p for p in ranked[1:] if p.view.beta < _SLOW * part.slowest]
+                slow = [p for p in ranked[1:] if not p.view or p.view.beta < _SLOW * part.slowest]
                 proposals = ranked[:1] + (slow or ranked[1:])[:1]
-        return self._try(proposals, self.line, structure)[:_KEPT]
+        return self._try(proposals, line, structure)[:_KEPT]
 
     def _try(self, proposals: list[Proposal], line: Timeline, structure: Structure) -> list[Fit]:
         fits = []
@@ -109,5 +129,8 @@ class Proposals:
             with suppress(ValueError):
                 L = from_kalman_gain(A, C, K) if structure.gain else 0 * K
                 system = System(A, B, C, D * structure.feedthrough, L)
-                fits.append(evaluate(settle(structure, system, proposal, line), line)[0])
+                fit, e = evaluate(settle(structure, system, proposal, line))
+                if proposal.view is None and np.isfinite(fit.cost):
+                    fit = with_best_inputs(fit, e)[0]
+                fits.append(fit)
         return sorted((fit for fit in fits if np.isfinite(fit.cost)), key=lambda fit: fit.cost)

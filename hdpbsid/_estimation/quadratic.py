@@ -8,48 +8,63 @@ from scipy.linalg import eig
 
 from .._checks import Array
 from .._simulation.predictor import System, invert_grams
-from .._simulation.stability import clamp, growth
-from .._simulation.timeline import Timeline
+from .._simulation.stability import EDGE, clamp, growth
+from .constraints import obeying
 from .fit import Fit
 from .jacobian import Gram, Jacobian
 
-# A stable pole may come this close to the axis, as a share of the slowest rate on record. No
-# record tells that from an integrator, and rounding does not carry it across.
-EDGE = 1e-6
+# A free delay stops this far above zero, in samples. At zero itself the input would reach the row
+# at which it changes, and the derivative would be that of an advance.
+LEAST_DELAY = 1e-4
 
 
 class Quadratic:
     """The normal equations at `fit`, whose prediction errors are `e`.
 
-    The P common parameters are the colour's weights, the `directions` and any shared offset. Each
-    piece's own parameters are eliminated, so the cost is linear in the number of pieces.
+    The P common parameters are the colour's weights, the `directions`, the `delays` if those are
+    to move, and any shared offset. Each piece's own parameters are eliminated, so the cost is
+    linear in the number of pieces.
 
     Attributes
     ----------
+    plant, lags : slice
+        Where the directions and the delays are among the common parameters.
     curvature, slope : ndarray, shapes (P, P) and (P,)
         For the common parameters times `norms`, with the pieces' own at their best.
-    following : ndarray, shape (pieces, n + n_y, P + 1)
+    following : ndarray, shape (pieces, own, P + 1)
         How the constants then follow the common parameters and, last, the error.
-    leeway : ndarray, shape (pieces, n + n_y, n + n_y)
+    leeway : ndarray, shape (pieces, own, own)
         The covariance of the constants when the common parameters are held.
     """
 
-    def __init__(self, fit: Fit, line: Timeline, e: Array, directions: System) -> None:
+    def __init__(self, fit: Fit, e: Array, directions: System, delays: bool = False) -> None:
         assert fit.mixing is not None
-        self.fit, self.line, self.directions = fit, line, directions
+        self.fit, self.line, self.directions = fit, fit.line, directions
+        line, (n_y, n) = fit.line, fit.system.C.shape
         self.plant = slice(fit.colour.weights.size, fit.colour.weights.size + len(directions.A))
-        self.jacobian = Jacobian(fit, line, e, directions)
+        self.lags = slice(self.plant.stop, self.plant.stop + delays * len(line.delays))
+        later = fit.system.along_delays()
+        moves = System(*map(np.concatenate, zip(directions, later, strict=True)))
+        self.jacobian = Jacobian(fit, e, moves if delays else directions, delays)
         gram = self.widened(self.jacobian.gram(self.jacobian.columns(), fit.mixing))
 
         # The constants move by G (common parameters) + H (the piece's own parameters).
         G, H = np.zeros_like(gram.mixed), np.eye(fit.constants.shape[1])
+        self._resting = resting = line.opens & fit.structure.at_rest
         if fit.shared:
-            n_y, H = len(fit.system.C), np.vstack([fit.system.A, fit.system.C])
+            H = np.vstack([fit.system.A, fit.system.C])
             G[:, :, self.plant] = fit.shared.response(directions).transpose(1, 2, 0)
-            G[:, -n_y:, self.plant.stop : -1] = np.eye(n_y)
-        inverse = invert_grams(H.T @ gram.own @ H)
-        self._own_follow = inverse @ H.T @ (gram.mixed + gram.own @ G)
-        self.following, self.leeway = G - H @ self._own_follow, H @ inverse @ H.T
+            G[:, -n_y:, self.lags.stop : -1] = np.eye(n_y)
+        elif resting.any():
+            H = np.tile(H, (len(G), 1, 1))
+            H[resting, :n] = 0
+            G[resting, :n, self.plant] = -(directions.B @ line.before[resting].T).T
+        if delays:  # they shift only what the input does after the start of the piece
+            first = np.where(resting[:, None], line.before, line.u[line.starts[:-1]])
+            G[:, : n + n_y, self.lags] = -(np.hstack([later.B, later.D]) @ first.T).T
+        inverse = invert_grams(H.mT @ gram.own @ H)
+        self._own_follow = inverse @ H.mT @ (gram.mixed + gram.own @ G)
+        self.following, self.leeway = G - H @ self._own_follow, H @ inverse @ H.mT
 
         reduced = self.reduce(gram)
         self.norms = np.sqrt(np.maximum(gram.common.diagonal(), reduced.diagonal())[:-1]) + 1e-150
@@ -63,7 +78,7 @@ class Quadratic:
         """Make room for a shared level among the common parameters."""
         if not self.fit.shared:
             return gram
-        places = [self.plant.stop] * len(self.fit.shared.level)
+        places = [self.lags.stop] * len(self.fit.shared.level)
         common = np.insert(np.insert(gram.common, places, 0, axis=0), places, 0, axis=1)
         return Gram(common, np.insert(gram.mixed, places, 0, axis=2), gram.own)
 
@@ -78,8 +93,7 @@ class Quadratic:
         fit, weights = self.fit, self.fit.colour.weights
         damped = self.curvature + np.diag(damping + gain_damping * self._is_gain)
         move = np.linalg.solve(damped, self.slope)
-        if fit.structure.stable:
-            move = self._kept_stable(move, damped)
+        move = self._within_limits(move, damped)
         promise = float(self._from_own + move @ (2 * self.slope - self.curvature @ move))
         move = move / self.norms
         own = self._own_follow @ np.r_[-move, 1]
@@ -87,23 +101,35 @@ class Quadratic:
         system = System(*map(np.add, fit.system, self.combine(move[self.plant])))
         if fit.structure.stable:  # the poles do not move in straight lines
             system = system._replace(A=clamp(system.A, -EDGE * self.line.slowest))
+        system = obeying(system, fit.structure)
         weights = weights + move[: weights.size].reshape(weights.shape)
         fit = replace(fit, system=system, colour=fit.colour._replace(weights=weights))
+        if len(later := move[self.lags]):
+            fit = replace(fit, line=fit.line.delayed((fit.line.delays + later).clip(LEAST_DELAY)))
         if not fit.shared:
-            return replace(fit, constants=fit.constants + own), promise
-        level = fit.shared.level + move[self.plant.stop :]
+            constants, resting = fit.constants + own, self._resting
+            constants[resting, : len(system.A)] = -fit.line.before[resting] @ system.B.T
+            return replace(fit, constants=constants), promise
+        level = fit.shared.level + move[self.lags.stop :]
         shared = fit.shared._replace(states=fit.shared.states + own, level=level)
         return replace(fit, constants=shared.constants(system), shared=shared), promise
 
-    def _kept_stable(self, move: Array, damped: Array) -> Array:
-        """Return the best move that takes no pole past the edge, holding back one after another."""
+    def _within_limits(self, move: Array, damped: Array) -> Array:
+        """Return the best move that takes no delay below zero and no held pole past the edge.
+
+        They are held back one after another.
+        """
+        rates = -np.eye(len(move))[self.lags] / self.norms
+        room = self.line.delays[: len(rates)] - LEAST_DELAY
         # Where two poles merge they move as a square root, and their rates would cry wolf.
         A = self.fit.system.A + np.tensordot((move / self.norms)[self.plant], self.directions.A, 1)
-        if np.isfinite(A).all() and growth(A, self.line) < -EDGE:
-            return move
-        room, rates = self._towards_the_edge
+        structure = self.fit.structure
+        if structure.stable and not (
+            np.isfinite(A).all() and growth(A, self.line, structure.integrators) < -EDGE
+        ):
+            room, rates = map(np.concatenate, zip((room, rates), self._to_the_edge, strict=True))
         held, best = np.zeros(len(room), bool), move
-        while (over := np.where(held, 0, rates @ best - room)).max() > 0:
+        while (over := np.where(held, 0, rates @ best - room)).max(initial=0) > 0:
             held[over.argmax()] = True
             give = np.linalg.solve(damped, rates[held].T)
             excess = rates[held] @ move - room[held]
@@ -111,7 +137,7 @@ class Quadratic:
         return best
 
     @cached_property
-    def _towards_the_edge(self) -> tuple[Array, Array]:
+    def _to_the_edge(self) -> tuple[Array, Array]:
         """Each pole's distance from the edge, and how fast each parameter moves it there."""
         poles, left, right = eig(self.fit.system.A, left=True)
         overlap = (left.conj() * right).sum(axis=0)
@@ -119,6 +145,7 @@ class Quadratic:
         rates = np.zeros((len(poles), len(self.slope)))
         rates[:, self.plant] = moves.real.T
         upper = poles.imag >= 0
+        upper[np.abs(poles).argsort()[: self.fit.structure.integrators]] = False
         return (-EDGE * self.line.slowest - poles.real[upper]).clip(0), rates[upper] / self.norms
 
     @cached_property
@@ -131,10 +158,5 @@ class Quadratic:
 
     def combine(self, amounts: Array) -> System:
         """Return the change in the system for these `amounts` of the directions."""
-        count = len(self.directions.A)
-        return System(
-            *(
-                (amounts @ dM.reshape(count, dM[0].size)).reshape(amounts.shape[:-1] + dM.shape[1:])
-                for dM in self.directions
-            )
-        )
+        flat = ((dM.reshape(len(dM), dM[:1].size), dM.shape[1:]) for dM in self.directions)
+        return System(*((amounts @ dM).reshape(amounts.shape[:-1] + shape) for dM, shape in flat))

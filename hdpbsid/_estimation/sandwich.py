@@ -47,7 +47,7 @@ def _from_errors(model: Quadratic) -> Uncertainty:
     """Return the uncertainty that the fit's own errors bear out."""
     fit, jacobian = model.fit, model.jacobian
     assert fit.mixing is not None
-    w, counts = fit.whiten(model.line, jacobian.e), fit.colour.counted(model.line).sum(axis=0)
+    w, counts = fit.whiten(jacobian.e), fit.colour.counted(model.line).sum(axis=0)
     variance = (w**2).sum(axis=0) / counts + 1e-100
     mixing = fit.mixing
     if not fit.correlations:  # the outputs were weighted as if their errors were unrelated

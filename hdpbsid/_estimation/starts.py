@@ -2,46 +2,92 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import astuple, replace
+from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 
+from .._checks import Array
 from .._simulation.predictor import System
-from .._simulation.stability import clamp, from_kalman_gain, predictor_is_stable, stabilising
+from .._simulation.stability import (
+    EDGE,
+    clamp,
+    diverges,
+    from_kalman_gain,
+    predictor_is_stable,
+    stabilising,
+)
 from .._simulation.timeline import Timeline
-from .coordinates import truncate
+from . import delays
+from .constraints import obeying
+from .coordinates import truncate, without_slowest
 from .fit import Fit, SharedOffset, admissible, measure, settle
-from .likelihood import minimise
+from .likelihood import minimise, with_best_inputs
 from .modes import with_strongest_mode
 from .noise import choose_filter, choose_loudness
 from .proposals import Proposals
-from .quadratic import EDGE
+from .quadratic import LEAST_DELAY
 from .structure import Structure
 from .units import Units
 
 _LITTLE = 0.5  # share of the variance left by a proposal that has missed the main modes
+# Fits that differ in these have costs that say little about which is the better start.
+_TELLING = ("stable", "gain", "colour", "loudness", "one_offset")
+_IN_REACH = 1.5  # samples: a descent covers this much delay, so a scan that differs less agrees
 
 
 class Starts:
-    """Makes starts on one timeline. `fits` is the search's own record of its best fits so far."""
+    """Makes starts on one timeline.
 
-    def __init__(self, proposals: Proposals, units: Units, fits: Mapping[Structure, Fit]) -> None:
-        self.proposals, self.units, self.fits = proposals, units, fits
+    `fits` is the search's own record of its best fits so far. `earlier` holds those of a search
+    that had other samples set aside.
+    """
+
+    def __init__(
+        self,
+        proposals: Proposals,
+        units: Units,
+        fits: Mapping[Structure, Fit],
+        earlier: Mapping[Structure, Fit],
+    ) -> None:
+        self.proposals, self.units, self.fits, self.earlier = proposals, units, fits, earlier
         self.line: Timeline = proposals.line
 
-    def of(self, structure: Structure) -> Iterator[Fit]:
-        """Yield starts, the most promising first, making each only on demand."""
-        for source in self._sources(structure):
+    def of(self, structure: Structure, grown: bool = False) -> Iterator[Fit]:
+        """Yield starts, the most promising first, making each only on demand.
+
+        If they are to be `grown`, they are only a smaller fit with a mode added.
+        """
+        smaller = ((self._relative(structure, structure.order - size), size) for size in (2, 1))
+        for source in starmap(self._grown, smaller) if grown else self._sources(structure):
             with suppress(np.linalg.LinAlgError):
                 if source and (start := self._adapted(source, structure)):
                     yield start
 
+    def at_other_delays(self, fit: Fit) -> Fit | None:
+        """Return a start with the fit's poles, if those do better at delays out of its reach."""
+        now, poles = fit.structure, np.linalg.eigvals(fit.system.A)
+        if not now.delays or diverges(fit.system.A, self.line):
+            return None
+        found = delays.given_poles(fit.line, poles, now.feedthrough, now.at_rest, now.drift)
+        if np.abs(found - fit.line.delays).max() < (_IN_REACH if fit.delays_move else 1e-6):
+            return None
+        with suppress(np.linalg.LinAlgError):
+            return self._adapted(fit, now, found)
+        return None
+
     def _sources(self, structure: Structure) -> Iterator[Fit | None]:
         """Yield fits of the right order, whatever else they assume."""
         n = structure.order
-        yield self._relative(structure, n)
-        if larger := self._relative(structure, n + 1):
+        yield self.earlier.get(structure)
+        relative, larger = (self._relative(structure, order) for order in (n, n + 1))
+        if structure.drift and larger and not (relative and relative.structure.drift):
+            yield replace(larger, system=without_slowest(larger.system, self.line.slowest))
+        yield relative
+        if larger:
             yield self._shrunk(larger, 1)
+        if not n:
+            return
         plain = replace(structure, colour=False, loudness=False, one_offset=False)
         proposed = self.proposals.ranked(plain)
         # The first stage misses sharp modes near the Nyquist frequency, and then explains little.
@@ -64,7 +110,8 @@ class Starts:
         """Return the fit of this order whose structure differs least, and the best of those."""
 
         def distance(fit: Fit) -> tuple[int, float]:
-            return sum(np.not_equal(astuple(fit.structure), astuple(structure))), fit.cost
+            theirs, ours = vars(fit.structure), vars(structure)
+            return sum(theirs[field] != ours[field] for field in _TELLING), fit.cost
 
         relatives = (fit for fit in self.fits.values() if fit.structure.order == order)
         return min(relatives, key=distance, default=None)
@@ -73,8 +120,8 @@ class Starts:
         """Add `size` states, placed where the errors suggest."""
         if fit is None:
             return None
-        e = fit.colour.whiten(self.line, fit.errors(self.line))
-        return replace(fit, system=with_strongest_mode(fit.system, self.line, e, size))
+        e = fit.colour.whiten(fit.line, fit.errors())
+        return replace(fit, system=with_strongest_mode(fit.system, fit.line, e, size))
 
     def _mode_by_mode(self, like: Fit) -> Fit | None:
         """Build a fit of the same structure from nothing, the strongest mode first."""
@@ -95,25 +142,40 @@ class Starts:
     def _refined(self, fit: Fit | None) -> Fit | None:
         """Fit a stepping stone: a system with another order than its structure says."""
         with suppress(np.linalg.LinAlgError):
-            if fit and (
-                start := self._adapted(fit, replace(fit.structure, order=len(fit.system.A)))
-            ):
-                return minimise(start, self.line, self.proposals.tick)
+            if fit:
+                loose = replace(
+                    fit.structure, order=len(fit.system.A), integrators=0, smoothness=()
+                )
+                if start := self._adapted(fit, loose):
+                    return minimise(start, self.proposals.tick)
         return None
 
-    def _adapted(self, fit: Fit, structure: Structure) -> Fit | None:
-        """Return a fit of the right order made to obey a structure, if it can be."""
-        line, (A, B, C, D, L) = self.line, fit.system
+    def _adapted(self, fit: Fit, structure: Structure, later: Array | None = None) -> Fit | None:
+        """Return a fit of the right order made to obey a structure, if it can be.
+
+        It keeps its delays, unless `later` gives others.
+        """
+        times, (A, B, C, D, L) = fit.line.delays if later is None else later, fit.system
+        if structure.delays:
+            whole = structure.feedthrough and not self.line.slope.size
+            step = np.median(self.line.step)
+            times = np.round(times / step) * step if whole else times.clip(LEAST_DELAY)
+        line = self.proposals.line_for(structure, times)
         if structure.stable:
             A = clamp(A, -EDGE * line.slowest)
         L = L * structure.gain
         if structure.gain and not (L.any() and predictor_is_stable(A, C, L)):
             # A predictor on the very edge of stability would have no room for a first step.
             L = from_kalman_gain(A, C, stabilising(A, C, 0 * L, -line.slowest))
-        system = System(A, B, C, D * structure.feedthrough, L)
+        system = obeying(System(A, B, C, D * structure.feedthrough, L), structure)
         if not admissible(system, line):
             return None
-        start, e = measure(settle(structure, system, fit.origin, line), line)
+        start, e = measure(settle(structure, system, fit.origin, line))
+        moved = (
+            later is not None or not self.proposals.driven or structure.start != fit.structure.start
+        )
+        if moved and np.isfinite(start.cost):
+            start, e = with_best_inputs(start, e)
         if not np.isfinite(start.cost):
             return None
         if structure.colour:
@@ -121,7 +183,7 @@ class Starts:
             colour = fit.colour if known else choose_filter(line, e, start.constants.shape[1])
             start = replace(start, colour=colour)
         if structure.loudness:
-            start = replace(start, loudness=choose_loudness(line, start.whiten(line, e)))
+            start = replace(start, loudness=choose_loudness(line, start.whiten(e)))
         return self._with_one_offset(start) if structure.one_offset else start
 
     def _with_one_offset(self, fit: Fit) -> Fit:

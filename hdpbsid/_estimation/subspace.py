@@ -75,9 +75,9 @@ class Proposal(NamedTuple):
 
     system: System  # with the continuous-time K in the place of L
     singular_values: Array
-    view: View
-    past: int
-    future: int
+    view: View | None = None  # None if it comes from a free decay
+    past: int | None = None
+    future: int | None = None
 
 
 class Signals:
@@ -96,7 +96,10 @@ class Signals:
             holes[np.diff(line.piece[seen]) > 0] = np.inf
             self.hole = np.maximum(self.hole, np.r_[np.inf, holes, np.inf][np.cumsum(seen)])
         step = line.step[:, None]
-        self.value = np.hstack([line.u, y])
+        u, (row, left, change) = line.u.copy(), line.jumps
+        if not line.slope.size:  # a change between two rows counts for the time that it lasts
+            np.add.at(u, row, change * (left / line.step[row])[:, None])
+        self.value = np.hstack([u, y])
         self.slope = np.diff(self.value, axis=0, append=0) / step
         # The outputs are joined by straight lines. Through D they jump when a staircase does, so
         # it is joined in the same way, which moves it half a step ahead; the model undoes that.

@@ -23,6 +23,10 @@ class Units:
     u_mean: Array  # (pieces, n_u)
     y_mean: Array  # (pieces, n_y)
 
+    def apply(self, line: Timeline) -> Timeline:
+        """Return a timeline, laid out as the one that gave these units, in them."""
+        return line.less(self.u_mean, self.y_mean).in_units(self.time, self.u, self.y)
+
     def restore(self, system: System) -> System:
         """Return a continuous-time A, B, C, D, K, or changes to them, in the user's units."""
         A, B, C, D, K = system
@@ -30,53 +34,71 @@ class Units:
         return System(A / h, B / self.u / h, y * C, y * D / self.u, K / self.y / h)
 
     def operating_point(
-        self, system: System, constants: Array, line: Timeline
+        self, system: System, constants: Array, line: Timeline, rest: Array | None
     ) -> tuple[Array, Array]:
         """Return an equilibrium (u, y) of the fit, from the longest piece that has each output.
 
-        Its input is zero if that lies within reach of the data, and otherwise the mean input. An
-        integrator has an equilibrium at one input only, so the input may give way, reluctantly.
+        If the records started at `rest` under these inputs, shape (pieces, n_u), it is where they
+        started. Otherwise its input is zero if that lies within reach of the data, or else the mean
+        input. An integrator has an equilibrium at one input only, so the input may give way,
+        reluctantly.
         """
         A, B, C, D, _ = system
         weights = line.durations.max() / _RELUCTANCE / np.linalg.norm(C, axis=0).clip(1e-12)
         reach = weights.clip(_RELUCTANCE)
 
         def equilibrium(piece: int, wanted: Array) -> tuple[Array, Array]:
-            drift, level = np.split(constants[piece], [len(A)])
+            push, trends = np.split(constants[piece], [len(A)])
+            trends = trends.reshape(-1, len(C))
+            level = (-1) ** np.arange(len(trends)) @ trends  # at the start of the piece
             u = (wanted - self.u_mean[piece]) / self.u
-            x, du = np.split(np.linalg.lstsq(np.c_[A * reach, B], -drift - B @ u)[0], [len(A)])
+            x, du = np.split(np.linalg.lstsq(np.c_[A * reach, B], -push - B @ u)[0], [len(A)])
             y = C @ (reach * x) + D @ (u + du) + level
             return wanted + self.u * du, self.y_mean[piece] + self.y * y
 
-        longest = int(np.argmax(line.durations))
+        longest = int(np.argmax(line.durations * (line.opens | (rest is None))))
         mean = self.u_mean[longest]
-        u, y = equilibrium(longest, np.where(np.abs(mean) < _WITHIN_REACH * self.u, 0, mean))
+        wanted = np.where(np.abs(mean) < _WITHIN_REACH * self.u, 0, mean)
+        if rest is not None:
+            wanted = mean + self.u * rest[longest]
+            wanted[np.abs(wanted) < 1e-12 * self.u] = 0  # undo the rounding of the round trip
+        u, y = equilibrium(longest, wanted)
         measured = np.logical_or.reduceat(line.seen, line.starts[:-1])
         for i in np.flatnonzero(~measured[longest]):
             y[i] = equilibrium(int(np.argmax(line.durations * measured[:, i])), u)[1][i]
         return u, y
 
 
-def normalise(line: Timeline, record: Record) -> tuple[Timeline, Units]:
-    """Centre and scale a timeline, or say which channel of `record` carries no information."""
+def choose_units(line: Timeline, record: Record, stated: Array | None) -> Units:
+    """Return the units for a timeline, or say which channel of `record` carries no information.
+
+    An input that never moves still makes a step, if it differs from one `stated` to come before.
+    """
+    line = line.delayed(0 * line.delays)
     same_piece = line.piece[1:] == line.piece[:-1]
-    for name, u in zip(record.input_names, line.u.T, strict=True):
-        if not (np.abs(np.diff(u))[same_piece] > 1e-14 * np.abs(u).max()).any():
+    moving = (np.abs(np.diff(line.u, axis=0))[same_piece] > 1e-14 * np.abs(line.u).max(0)).any(0)
+    steps = np.zeros_like(line.u)
+    if stated is not None:
+        steps = (line.before - stated)[line.piece] * ~moving * line.opens[line.piece, None]
+    for name, informative in zip(record.input_names, moving | steps.any(axis=0), strict=True):
+        if not informative:
             raise ValueError(
                 f"Input {name!r} is constant, so its effect cannot be told from an offset. Leave "
-                "it out, or excite it; a step test must include samples from before the step."
+                "it out, or excite it. If it was stepped at the first sample, pass at_rest=True, "
+                "and u_before unless it was zero."
             )
     line, u_mean, y_mean = centre(line)
-    u, y = line.u.std(axis=0), np.nanstd(line.y, axis=0)
+    inputs = line.u + steps
+    u, y = np.sqrt((inputs**2).mean(axis=0)), np.nanstd(line.y, axis=0)
     for name, spread, size in zip(record.output_names, y, np.abs(y_mean).max(axis=0), strict=True):
         if spread <= 1e-12 * size:
             raise ValueError(f"Output {name!r} is constant: check the sensor, or leave it out.")
-    inputs = line.u / u
+    inputs /= u
     values, vectors = np.linalg.eigh(inputs.T @ inputs / len(inputs))
-    if values[0] < 1e-10:
+    if values.min(initial=1) < 1e-10:
         names = [n for n, v in zip(record.input_names, vectors[:, 0], strict=True) if abs(v) > 1e-3]
         raise ValueError(
             f"Inputs {names} are duplicates (linearly dependent), so their effects cannot be told "
             "apart. Leave one out, or excite them separately."
         )
-    return line.in_units(line.interval, u, y), Units(line.interval, u, y, u_mean, y_mean)
+    return Units(line.interval, u, y, u_mean, y_mean)

@@ -65,6 +65,10 @@ class Colour(NamedTuple):
                 w[rows, i] = scipy.signal.lfilter(*polynomials, e[rows, i])
         return w
 
+    def filtered(self, channel: int, signals: Array) -> Array:
+        """Pass `signals`, shape (K, M), through one output's filter, as if they were one piece."""
+        return scipy.signal.lfilter(*self.polynomials(channel), signals) if self.terms else signals
+
     def past(self, line: Timeline, e: Array, channel: int) -> Callable[[slice], Array]:
         """Return a function that gives what one output's weights multiply, shape (terms, rows).
 

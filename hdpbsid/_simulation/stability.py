@@ -9,11 +9,22 @@ from .._checks import Array
 from .timeline import Timeline
 
 DIVERGENCE = 100  # a start state that is known to 1% says nothing after growing this much
+# A stable pole may come this close to the axis, as a share of the slowest rate on record. No
+# record tells that from an integrator, and rounding does not carry it across.
+EDGE = 1e-6
 
 
-def growth(A: Array, line: Timeline) -> float:
-    """Return the logarithm of the most that any mode grows within a piece."""
-    return float(np.linalg.eigvals(A).real.max()) / line.slowest
+def growth(A: Array, line: Timeline, integrators: int = 0) -> float:
+    """Return the logarithm of the most that any mode grows within a piece, integrators apart."""
+    poles = np.linalg.eigvals(A)
+    if integrators:
+        poles = poles[np.abs(poles).argsort()[integrators:]]
+    return float(poles.real.max(initial=-np.inf)) / line.slowest
+
+
+def is_unstable(A: Array, line: Timeline) -> bool:
+    """Whether a pole lies to the right of the axis by more than rounding error."""
+    return growth(A, line) > EDGE
 
 
 def diverges(A: Array, line: Timeline) -> bool:
@@ -23,6 +34,8 @@ def diverges(A: Array, line: Timeline) -> bool:
 
 def clamp(A: Array, edge: float) -> Array:
     """Return A with every pole that lies to the right of `edge` moved left onto it."""
+    if not len(A):
+        return A
     T, V = schur(A)  # the diagonal of the real Schur form holds the real parts of the poles
     excess = (T.diagonal() - edge).clip(0)
     return A - (V * excess) @ V.T if excess.any() else A
@@ -30,6 +43,8 @@ def clamp(A: Array, edge: float) -> Array:
 
 def stabilising(A: Array, C: Array, K: Array, edge: float) -> Array:
     """Return K, changed just enough to mirror in `edge` the poles of A - KC that lie past it."""
+    if not len(A):
+        return K
     T, V, count = schur(A - K @ C - edge * np.eye(len(A)), sort="rhp")
     if not count:
         return K

@@ -1,14 +1,22 @@
-"""Records laid on one time axis: input and output instants merged, delayed, and cut at gaps."""
+"""Records laid on one time axis: input and output instants merged, and cut at gaps."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from scipy.ndimage import median_filter
 
 from .._checks import Array
 from ..record import Record
+from .inputs import Inputs, Jumps
+
+_GAP = 4.5  # usual steps: up to three lost rows in a row are no gap
+_BLACKOUT = 20  # usual steps without any output, after which a predictor has lost the plant
+_MANY = 100  # output samples for each blackout, below which the outputs just come in clusters
 
 
 @dataclass(frozen=True)
@@ -16,14 +24,81 @@ class Timeline:
     """Every instant at which an input or an output was sampled, piece after piece.
 
     A piece is a stretch over which the input is known: a record, or part of one between gaps.
+    The rows do not depend on the delays, so models with different delays explain the same values.
     """
 
     t: Array  # (N,) time since the start of the piece
-    u: Array  # (N, n_u) the input at each instant
-    slope: Array  # (N, n_u) its rate until the next instant; no columns if every hold is zero
     y: Array  # (N, n_y) NaN where nothing usable was measured
     starts: Array  # (pieces + 1,) the first row of each piece, then N
     rows: Array  # (N_y,) the row of each output instant of the records
+    inputs: Inputs
+    clock: Array  # (N,) the time on the clock of `inputs`
+    spare: Array  # (N,) the sample of `inputs` that stands for the time before the piece
+    opens: Array  # (pieces,) whether the piece starts a record, and so may start at rest
+    delays: Array  # (n_u,)
+
+    @cached_property
+    def _delayed(self) -> tuple[Array, Array, Jumps]:
+        return self.inputs.read(self.clock, self.spare, self.delays)
+
+    @property
+    def u(self) -> Array:
+        """The delayed input at each row, shape (N, n_u)."""
+        return self._delayed[0]
+
+    @property
+    def slope(self) -> Array:
+        """Its rate, shape (N, n_u); no columns if every hold is zero."""
+        return self._delayed[1]
+
+    @cached_property
+    def jumps(self) -> Jumps:
+        """Its changes between the rows."""
+        jumps = self._delayed[2]
+        within = self.t[jumps.row + 1] > 0  # and not from the end of one piece to the next
+        return Jumps(*(column[within] for column in jumps))
+
+    @cached_property
+    def remainders(self) -> Array:
+        """The distinct times from a jump to the next row, in increasing order."""
+        return np.unique(self.jumps.left)
+
+    @property
+    def before(self) -> Array:
+        """The input before each piece, shape (pieces, n_u)."""
+        return self.inputs.u[self.spare[self.starts[:-1]]]
+
+    @property
+    def arrived(self) -> Array:
+        """Whether each row comes after the first sample of every delayed input, shape (N,)."""
+        first = self.inputs.t[self.spare + 1]
+        return self.clock + self.inputs.tolerance >= first + self.delays.max(initial=0)
+
+    def delayed(self, delays: Array, before: Array | None = None) -> "Timeline":
+        """Return the timeline with these delays, and with this input `before` each record."""
+        if before is None and np.array_equal(delays, self.delays):
+            return self
+        inputs = self.inputs
+        if before is not None:
+            u, spares = inputs.u.copy(), self.spare[self.starts[:-1]]
+            u[spares] = np.where(self.opens[:, None], before, u[spares])
+            inputs = inputs._replace(u=u)
+        other = copy(self)  # it keeps what is known of the rows
+        for name in ("_delayed", "jumps", "remainders"):
+            other.__dict__.pop(name, None)
+        other.__dict__.update(delays=delays, inputs=inputs)
+        return other
+
+    def without(self, unusable: Array) -> "Timeline":
+        """Return the timeline with these outputs missing; `unusable` broadcasts to (N, n_y)."""
+        return replace(self, y=np.where(unusable, np.nan, self.y)) if unusable.any() else self
+
+    def trends(self, degree: int, rows: slice = slice(None)) -> Array:
+        """Return Legendre's polynomials over each piece, up to `degree`; shape (M, degree + 1)."""
+        t = self.t[rows]
+        if not degree:
+            return np.ones((len(t), 1))
+        return legvander(2 * t / self.durations[self.piece[rows]].clip(1e-300) - 1, degree)
 
     @cached_property
     def piece(self) -> Array:
@@ -78,14 +153,35 @@ class Timeline:
         """Return these rows alone. A new piece starts wherever they skip."""
         t = self.t[rows]
         begins = (t == 0) | (np.diff(rows, prepend=-2) > 1)
-        t = t - t[begins][np.cumsum(begins) - 1]
-        starts = np.r_[np.flatnonzero(begins), len(t)]
-        return Timeline(t, self.u[rows], self.slope[rows], self.y[rows], starts, rows)
+        return replace(
+            self,
+            t=t - t[begins][np.cumsum(begins) - 1],
+            y=self.y[rows],
+            starts=np.r_[np.flatnonzero(begins), len(t)],
+            rows=rows,
+            clock=self.clock[rows],
+            spare=self.spare[rows],
+            opens=(self.opens[self.piece[rows]] & (t == 0))[begins],
+        )
+
+    def less(self, u: Array, y: Array) -> "Timeline":
+        """Return the timeline with these taken from each piece's inputs and outputs."""
+        sizes = np.diff(self.inputs.spares, append=len(self.inputs.t))
+        inputs = self.inputs._replace(u=self.inputs.u - np.repeat(u, sizes, axis=0))
+        return replace(self, inputs=inputs, y=self.y - y[self.piece])
 
     def in_units(self, time: float, u: Array, y: Array) -> "Timeline":
         """Return the timeline with time and each channel divided by these."""
-        slope = self.slope * time / u[: self.slope.shape[1]]
-        return replace(self, t=self.t / time, u=self.u / u, slope=slope, y=self.y / y)
+        t, values, slope, spares, tolerance = self.inputs
+        slope = slope * time / u[: slope.shape[1]]
+        return replace(
+            self,
+            t=self.t / time,
+            y=self.y / y,
+            inputs=Inputs(t / time, values / u, slope, spares, tolerance / time),
+            clock=self.clock / time,
+            delays=self.delays / time,
+        )
 
 
 def centre(line: Timeline) -> tuple[Timeline, Array, Array]:
@@ -94,29 +190,46 @@ def centre(line: Timeline) -> tuple[Timeline, Array, Array]:
     u_mean = np.add.reduceat(line.u, first) / np.diff(line.starts)[:, None]
     counts = np.add.reduceat(line.seen, first, dtype=int)
     y_mean = np.add.reduceat(np.nan_to_num(line.y), first) / counts.clip(1)
-    centred = replace(line, u=line.u - u_mean[line.piece], y=line.y - y_mean[line.piece])
-    return centred, u_mean, y_mean
+    return line.less(u_mean, y_mean), u_mean, y_mean
 
 
-def lay_out(records: Sequence[Record], delay: float, *, before: Array | None = None) -> Timeline:
-    """Merge the records into a timeline, with the inputs delayed.
+def lay_out(records: Sequence[Record], *, whole: bool = False) -> Timeline:
+    """Merge the records into a timeline, with no delay, and each input at its first value before.
 
-    To explain measured outputs, records are cut at gaps. To simulate, give the input `before`
-    the first sample: then each record stays whole.
+    To explain measured outputs, records are cut at gaps. To simulate, they stay `whole`.
     """
-    pieces = []
+    pieces, opens = [], []
     for record in records:
-        bounds = _cuts(record) if before is None else np.empty(0)
+        bounds = np.empty(0) if whole else _cuts(record)
         parts = (
             np.split(np.arange(len(t)), t.searchsorted(bounds)) for t in (record.t, record.t_y)
         )
-        pieces += [
-            _piece(record, i, j, delay, before) for i, j in zip(*parts, strict=True) if len(j)
-        ]
-    starts = np.cumsum([0] + [len(piece[0]) for piece in pieces])
-    t, u, slope, y, rows = (np.concatenate(column) for column in zip(*pieces, strict=True))
-    rows += np.repeat(starts[:-1], [len(piece[-1]) for piece in pieces])
-    return Timeline(t, u, slope if slope.any() else slope[:, :0], y, starts, rows)
+        for number, (i, j) in enumerate(zip(*parts, strict=True)):
+            if len(j):
+                pieces.append(_piece(record, i, j))
+                opens.append(number == 0)
+    t, y, rows, t_u, u, slope, tolerances = zip(*pieces, strict=True)
+    starts, spares = (np.cumsum([0, *map(len, column)]) for column in (t, t_u))
+    # On the common clock, each piece begins well after the last sample of the one before it.
+    lengths = np.array([max(a[-1], b[-1]) for a, b in zip(t, t_u, strict=True)])
+    margin = max(lengths.mean(), 4 * max(tolerances)) or 1.0
+    offsets = np.cumsum(lengths + margin) - lengths - margin
+    t_u = np.concatenate(t_u) + np.repeat(offsets, np.diff(spares))
+    t_u[spares[:-1]] = offsets - margin / 2
+    t, slope, sizes = np.concatenate(t), np.vstack(slope), np.diff(starts)
+    slope = slope if slope.any() else slope[:, :0]
+    inputs = Inputs(t_u, np.vstack(u), slope, spares[:-1], max(tolerances))
+    return Timeline(
+        t,
+        np.vstack(y),
+        starts,
+        np.concatenate([own + start for own, start in zip(rows, starts, strict=False)]),
+        inputs,
+        t + np.repeat(offsets, sizes),
+        np.repeat(spares[:-1], sizes),
+        np.array(opens),
+        np.zeros(inputs.u.shape[1]),
+    )
 
 
 def long_intervals(t: Array) -> Array:
@@ -128,7 +241,7 @@ def long_intervals(t: Array) -> Array:
     step = np.diff(t)
     median, upper = np.quantile(step, [0.5, 0.9], method="lower")
     local = median_filter(step, 9, mode="mirror")
-    return step > np.maximum(4.5 * local, max(4.5 * median, median + 12 * (upper - median)))
+    return step > np.maximum(_GAP * local, max(_GAP * median, median + 12 * (upper - median)))
 
 
 def _cuts(record: Record) -> Array:
@@ -153,12 +266,13 @@ def _blackouts(record: Record) -> Array:
     The input is known there, but a disturbed or unstable plant would be lost track of.
     """
     t = record.t_y[~np.isnan(record.y).all(axis=1)]
-    if len(t) < 100:
+    if len(t) < _MANY:
         return t[:0]
-    ends = 1 + np.flatnonzero(long_intervals(t) & (np.diff(t) > 20 * np.median(np.diff(t))))
+    ends = 1 + np.flatnonzero(long_intervals(t) & (np.diff(t) > _BLACKOUT * np.median(np.diff(t))))
     last = record.t[(record.t.searchsorted(t[ends], "right") - 1).clip(0)]
     # Outputs that come in many small clusters need the input to link them.
-    return last[(t[ends - 1] < last) & (last > record.t[0])] if len(ends) < len(t) / 100 else t[:0]
+    few = len(ends) < len(t) / _MANY
+    return last[(t[ends - 1] < last) & (last > record.t[0])] if few else t[:0]
 
 
 def _even(t: Array, tolerance: float) -> Array:
@@ -167,36 +281,32 @@ def _even(t: Array, tolerance: float) -> Array:
     return grid if np.abs(t - grid).max() <= tolerance else t
 
 
-def _piece(
-    record: Record, i: Array, j: Array, delay: float, before: Array | None
-) -> tuple[Array, ...]:
-    """Lay out input rows `i` and output rows `j` as t, u, slope, y and the output rows."""
+def _piece(record: Record, i: Array, j: Array) -> tuple[Any, ...]:
+    """Lay out input rows `i` and output rows `j`.
+
+    Return the instants, the outputs there and the output rows; then the inputs' instants, values
+    and slopes, each with a spare first sample; and the tolerance of the instants.
+    """
     origin = min(record.t[i[0]], record.t_y[j[0]])
-    rounding = 2 * float(np.spacing(np.abs(record.t[[0, -1]]).max() + delay))
-    t_u = _even(record.t[i] - origin, rounding) + delay
+    rounding = 2 * float(np.spacing(np.abs(record.t[[0, -1]]).max()))
+    t_u = _even(record.t[i] - origin, rounding)
     t_y = _even(record.t_y[j] - origin, rounding)
 
     # An input instant that misses an output instant by rounding alone is that instant.
     finest = min(np.diff(grid).min(initial=np.inf) for grid in (t_u, t_y))
-    tolerance = min(max(2 * rounding, 1e-6 * finest), 0.4 * finest) if finest < np.inf else 0
+    tolerance = min(max(2 * rounding, 1e-6 * finest), 0.4 * finest) if finest < np.inf else 0.0
     nearest = t_y[t_y.searchsorted(t_u - tolerance).clip(max=len(t_y) - 1)]
     t_u = np.where(np.abs(nearest - t_u) <= tolerance, nearest, t_u)
 
-    t = np.union1d(t_u[t_u <= t_y[-1]], t_y if before is None else np.r_[0, t_y])
-    latest = t_u.searchsorted(t, "right") - 1
-    values = record.u[i]
-    slopes = np.zeros((len(t_u) + 1, values.shape[1]))  # the spare row serves latest = -1
-    known = latest >= 0
+    t = np.union1d(t_u[t_u <= t_y[-1]], t_y)
+    u = record.u[np.r_[i[0], i]]
+    slope, known = np.zeros_like(u), t >= t_u[0]
     if record.hold == "linear":
-        slopes[:-2] = np.diff(values, axis=0) / np.diff(t_u)[:, None]
+        slope[1:-1] = np.diff(u[1:], axis=0) / np.diff(t_u)[:, None]
         known &= t <= t_u[-1]
-    slope = slopes[latest]
-    u = values[latest.clip(0)] + slope * (t - t_u[latest])[:, None]
-    if before is not None:
-        u[latest < 0] = before
 
     rows = t.searchsorted(t_y)
     y = np.full((len(t), record.y.shape[1]), np.nan)
     y[rows] = record.y[j]
-    y[~known] = np.nan  # an output cannot be explained where its input is unknown
-    return t - t[0], u, slope, y, rows
+    y[~known & bool(u.size)] = np.nan  # an output cannot be explained where its input is unknown
+    return t, y, rows, np.r_[0, t_u], u, slope, tolerance

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # loads scipy.signal, which is slow to import, only when it is first used
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import expm
 from scipy.special import chdtrc
 
 from .._checks import Array
@@ -13,19 +15,26 @@ from ..record import Record
 from .colour import Colour
 from .predictor import System, best_constants, run
 from .stability import diverges, from_kalman_gain
-from .timeline import centre, lay_out
+from .timeline import Timeline, centre, lay_out
 
 _LEVEL = 0.01
 _SAME_RATE = 0.2  # a filter fitted sample by sample serves intervals within this share of its own
+
+#: One entry for each sample that was set aside.
+SET_ASIDE = np.dtype(
+    [("record", int), ("output", int), ("time", float), ("value", float), ("kind", "U8")]
+)
 
 
 class Dynamics(NamedTuple):
     """All that running a model takes, in the user's units."""
 
     system: System  # with the continuous-time K in the place of L
-    delay: float
+    delays: Array
     colour: Colour
     interval: float  # between the samples to which the colour was fitted
+    drift: int  # the degree of the sensors' drift, which a prediction allows for
+    set_aside: Array
 
 
 class Response(NamedTuple):
@@ -34,15 +43,19 @@ class Response(NamedTuple):
     outputs: Array  # (N_y, n_y)
     errors: Array  # (N_y, n_y) NaN where the output is missing or the input unknown
     inputs: Array  # (N_y, n_u) delayed, and less their mean
+    bad: Array  # (N_y, n_y) the samples that were set aside when the model was identified
 
 
-def respond(model: Dynamics, record: Record, prediction: bool | None) -> Response:
-    """Simulate or predict with the start state and offsets fitted by least squares.
+def respond(model: Dynamics, record: Record, prediction: bool | None, steps: int = 1) -> Response:
+    """Simulate, or predict `steps` ahead, with the start state and offsets fitted by least squares.
 
     With `prediction` None, predict only if a simulation would diverge.
     """
     A, B, C, D, K = model.system
-    line, _, y_mean = centre(lay_out([record], model.delay))
+    line, bad = lay_out([record]).delayed(model.delays), _among(model.set_aside, record)
+    unusable = np.repeat(~line.arrived[:, None], len(C), axis=1)
+    unusable[line.rows] |= bad
+    line, _, y_mean = centre(line.without(unusable))
     if line.seen.sum(axis=0).min() <= len(A) + 1:
         raise ValueError(
             "Too few samples: fitting the start state needs more measured values of each output "
@@ -73,10 +86,47 @@ def respond(model: Dynamics, record: Record, prediction: bool | None) -> Respons
             colour = model.colour
     system = System(A, B, C, D, L)
     with np.errstate(all="ignore"):
-        outputs = run(system, line, best_constants(system, line))
+        drift = model.drift if prediction else 0
+        outputs = run(system, line, best_constants(system, line, drift))
         errors = colour.whiten(line, np.where(line.seen, line.y - outputs, 0))
-    outputs = np.where(line.seen, line.y - errors, outputs) * y + y_mean[line.piece]
-    return Response(outputs[line.rows], np.where(line.seen, errors * y, np.nan)[line.rows], inputs)
+        outputs = np.where(line.seen, line.y - errors, outputs)[line.rows]
+        outputs -= _learnt_since(system, colour, line, errors[line.rows], steps)
+    errors = (line.y[line.rows] - outputs) * y
+    return Response(outputs * y + y_mean[line.piece[line.rows]], errors, inputs, bad)
+
+
+def _among(set_aside: Array, record: Record) -> Array:
+    """Mark the samples of a record that are in the list, by their instant and their value."""
+    rows = record.t_y.searchsorted(set_aside["time"]).clip(max=len(record.t_y) - 1)
+    outputs, bad = set_aside["output"], np.zeros(record.y.shape, bool)
+    same = (record.t_y[rows] == set_aside["time"]) & (record.y[rows, outputs] == set_aside["value"])
+    bad[rows[same], outputs[same]] = True
+    return bad
+
+
+def _learnt_since(system: System, colour: Colour, line: Timeline, w: Array, steps: int) -> Array:
+    """Return what each one-step prediction owes to the last `steps` - 1 innovations `w`.
+
+    A prediction is the simulation plus the noise model's response to all earlier innovations. Less
+    this part, it uses nothing that was measured in the last `steps` - 1 instants.
+    """
+    A, _, C, _, L = system
+    owed, steps = np.zeros_like(w), min(steps, len(w))
+    if steps == 1 or not (L.any() or colour.terms):
+        return owed
+    seen, piece, outputs = line.seen[line.rows], line.piece[line.rows], np.arange(len(C))
+    gaps, kind = np.unique(np.diff(line.t[line.rows]).clip(0).round(9), return_inverse=True)
+    transitions = expm(np.multiply.outer(gaps, A))[kind]
+    pulse = np.eye(1, steps)[0]
+    echoes = np.array([scipy.signal.lfilter(*colour.polynomials(i)[::-1], pulse) for i in outputs])
+    # Follow the effect of every innovation at once, one instant further in each round.
+    x, e, age = np.zeros((len(w), len(A))), w, np.zeros(w.shape, int)
+    for k in range(1, steps):
+        x = np.einsum("kij,kj->ki", transitions[k - 1 :], (x + e @ L.T)[:-1])
+        age = age[:-1] + seen[k:]
+        e = w[:-k] * echoes[outputs, age] * seen[k:]
+        owed[k:] += np.where((piece[k:] == piece[:-k])[:, None], x @ C.T + e, 0)
+    return owed
 
 
 def percent(record: Record, errors: Array) -> Array:
@@ -124,7 +174,7 @@ class ResidualTest:
     @property
     def passed(self) -> bool:
         """Whether every test passes, at a joint level of 1%."""
-        return bool(min(self.whiteness.min(), self.independence.min()) > self._threshold)
+        return bool(self.independence.min(initial=self.whiteness.min()) > self._threshold)
 
     def plot(self, axes: Any = None) -> Any:
         """Plot the correlations, on `axes` of shape (n_y, 1 + n_u); return the figure."""
@@ -173,7 +223,7 @@ def input_dependence(e: Array, u: Array, lags: int) -> tuple[Array, Array]:
 
 def residual_test(response: Response, record: Record, lags: int) -> ResidualTest:
     """Test the errors of a one-step prediction of `record` over `lags` lags."""
-    _, errors, inputs = response
+    _, errors, inputs, _ = response
     counts = np.isfinite(errors).sum(axis=0)
     lags = max(1, min(lags, counts.min() // 5))
     shifts = np.arange(1, lags + 1)

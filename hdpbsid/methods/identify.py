@@ -1,18 +1,21 @@
 """`identify`: our estimator, a sound Hermite-domain first stage and then maximum likelihood."""
 
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from .. import _checks, _pbsid
-from .._estimation import diagnosis, report
+from .. import _checks, _pbsid, _summary
+from .._checks import Array
+from .._estimation import diagnosis, doubts, evidence, faults, passes, report
 from .._estimation.proposals import Proposals
-from .._estimation.search import Search
 from .._estimation.structure import HIGHEST_CHOSEN, HIGHEST_ORDER, Knowledge
-from .._estimation.units import normalise
+from .._estimation.units import Units, choose_units
 from .._simulation.timeline import Timeline, lay_out
 from .._threads import one_thread
 from ..model import Model
@@ -27,7 +30,11 @@ def identify(
     record: Record | Sequence[Record],
     order: int | None = None,
     *,
-    delay: float = 0.0,
+    delay: ArrayLike | Literal["auto"] = 0.0,
+    at_rest: bool | None = None,
+    u_before: ArrayLike | None = None,
+    integrators: int | None = None,
+    outliers: bool = True,
     stable: bool | None = None,
     feedback: bool | None = None,
     feedthrough: bool | None = None,
@@ -42,17 +49,29 @@ def identify(
 
     A Hermite-domain PBSID that is sound for finite records proposes models, a maximum-likelihood
     fit on the samples refines them, and one rule picks the best model of the response to the
-    input. Start states, offsets, missing outputs, gaps, uneven instants, feedback and unstable
-    plants need no option.
+    input. Start states, offsets, missing or bad samples, gaps, uneven instants, sensor drift,
+    feedback and unstable plants need no option. A dead time needs ``delay="auto"``.
 
     Parameters
     ----------
     record : Record or sequence of Record
-        One experiment, or several on the same plant, with at most 32 inputs and 64 outputs.
+        One experiment, or several on the same plant, with at most 32 inputs and 64 outputs. A
+        record with no inputs is a free response, and gives poles alone.
     order : int, optional
-        Number of states, at most 30. By default one is chosen from 1 to 12.
-    delay : float
-        A known delay of the inputs, in the record's time unit.
+        Number of states, at most 30. By default one is chosen from 0, a plain gain, to 12.
+    delay : float, array_like of shape (n_u,), or "auto"
+        The known delay of all inputs or of each, in the record's time unit. "auto" estimates one
+        for each input.
+    at_rest : bool, optional
+        Whether each record starts in equilibrium. True also admits a step at the first sample. By
+        default the data decide.
+    u_before : float or array_like of shape (n_u,), optional
+        The input under which the plant rested; it implies ``at_rest=True``. By default it is zero
+        or the record's first input, whichever fits better.
+    integrators : int, optional
+        The number of poles that are exactly zero. By default the data decide.
+    outliers : bool
+        Whether spikes, dropouts, and stuck or repeated readings are set aside.
     stable : bool, optional
         True keeps every pole in the left half-plane, and False leaves the poles free because you
         expect instability. By default an unstable model needs real evidence, and draws a warning.
@@ -83,8 +102,9 @@ def identify(
     Warns
     -----
     UserWarning
-        If the model is unstable or only an approximation, if the data do not determine it, or if
-        it does not carry over from one half of the record to the other.
+        If samples were set aside; if the record contradicts the delay, the hold or linearity; if
+        the model is unstable or only an approximation; if the data do not determine it; or if it
+        does not carry over from one half of the record to the other.
 
     Examples
     --------
@@ -94,45 +114,131 @@ def identify(
     array([-4., -2.])
     """
     records = _check_records(record)
-    delay = _checks.positive("delay", delay, or_zero=True)
+    n_u = records[0].u.shape[1]
+    given = _check_delay(delay, n_u)
     if order is not None:
         order = _checks.integer("order", order, 1, HIGHEST_ORDER)
+    if integrators is not None:
+        integrators = _checks.integer("integrators", integrators, 0, order or HIGHEST_CHOSEN)
+    if not isinstance(outliers, bool | np.bool_):
+        raise ValueError(f"outliers must be True or False, not {outliers!r}.")
     _check_overrides(order, records[0].y.shape[1], n_max, beta, past, future)
     said = {"stable": stable, "feedback": feedback, "feedthrough": feedthrough}
     said = {name: _checks.yes_no_or_none(name, value) for name, value in said.items()}
-    line = lay_out(records, delay)
-    highest = _highest_order(line, records[0], order)
-    known = Knowledge(range(order or 1, (order or highest) + 1), delay, **said)
-    line, units = normalise(line, records[0])
+    at_rest, earlier = _check_start(at_rest, u_before, n_u)
+
+    raw = lay_out(records)
+    starts = passes.likely_starts(raw, at_rest, earlier)
+    raw = raw.delayed(np.zeros(n_u) + (0 if given is None else given))
+    usable = raw.without(passes.unexplained(raw, starts[0] != "moving"))
+    lowest = order or integrators or 1
+    highest = _highest_order(usable, records[0], lowest)
+    suspected = faults.suspects(raw) if outliers else None
+    usable = usable if suspected is None else usable.without(suspected > 0)
+    earlier = np.zeros(n_u) if earlier is None else earlier
+    units = choose_units(usable, records[0], earlier if at_rest else None)
+    known = Knowledge(
+        range(lowest, (order or highest) + 1),
+        delays=given is None,
+        starts=starts,
+        integrators=integrators,
+        relay=said["feedback"] is not False and evidence.is_relay(units.apply(usable)),
+        static=order is None and bool(n_u),
+        **said,
+    )
 
     # tqdm's own TQDM_DISABLE applies unless `disable` is passed.
     shown: dict[str, Any] = {"delay": _QUIET_SECONDS} if progress else {"disable": True}
     bar = tqdm(desc="identify", unit=" passes", miniters=1, mininterval=1, leave=False, **shown)
+    propose = partial(
+        Proposals,
+        tick=bar.update,
+        n_max=n_max,
+        beta=beta and beta * units.time,
+        past=past,
+        future=future,
+        stated=(earlier - units.u_mean) / units.u,
+    )
     # A wild trial model may overflow; it gets an infinite cost.
     with bar, one_thread(), np.errstate(all="ignore"):
-        proposals = Proposals(line, bar.update, n_max, beta and beta * units.time, past, future)
-        ranked = Search(proposals, units, known).run()
-        rough = None
-        if ranked and not refine:
-            rough = report.first_stage(ranked[0].candidate, proposals)
-        if not ranked or not (refine or rough):
-            raise ValueError(
-                "No model explains these samples: the stretches between gaps are too short for "
-                "the order, the outputs are never measured over the same stretch of time, or the "
-                "overrides do not suit the record. Lower the order, drop the overrides, or record "
-                "for longer."
-            )
-        context = report.Context(records[0], line, units, delay)
-        model = report.unrefined(rough, context) if rough else report.refined(ranked, context)
-        problems = diagnosis.problems(ranked[0].candidate, proposals, records[0], rough)
+        model, problems = _estimate(records, raw, suspected, units, known, propose, given, refine)
     for problem in problems:
         warnings.warn(problem, stacklevel=2)
     return model
 
 
+def _estimate(
+    records: list[Record],
+    raw: Timeline,
+    suspected: Array | None,
+    units: Units,
+    known: Knowledge,
+    propose: Callable[[Timeline], Proposals],
+    delay: float | Array | None,
+    refine: bool,
+) -> tuple[Model, list[str]]:
+    """Search, then look for reasons to doubt the winner; return it with its warnings."""
+    line = units.apply(raw)
+    ranked, proposals, kinds = passes.search_until_settled(line, suspected, units, known, propose)
+    rough = None
+    if ranked and not refine:
+        rough = report.first_stage(ranked[0].candidate, proposals)
+    if not ranked or not (refine or rough):
+        raise ValueError(
+            "No model explains these samples: the stretches between gaps are too short for the "
+            "order, the outputs are never measured over the same stretch of time, or the "
+            "overrides do not suit the record. Lower the order, drop the overrides, or record "
+            "for longer."
+        )
+    winner, bad = ranked[0].candidate, report.set_aside(records, raw, kinds)
+    context = report.Context(records[0], proposals, units, delay, bad)
+    model = report.unrefined(rough, context) if rough else report.refined(ranked, context)
+
+    hold = doubts.other_hold(winner, proposals, lambda: units.apply(_with_other_hold(records)))
+    delays = None if hold else doubts.other_delays(winner, proposals, units)
+    against = diagnosis.Contradictions(
+        None if delays is None else delays * units.time, hold, doubts.nonlinear(winner)
+    )
+    problems = diagnosis.problems(winner, proposals, records[0], rough, against)
+    if len(bad):
+        problems.append(
+            f"Bad samples were set aside: {_summary.of_faults(bad, model.output_names)}. They are "
+            "listed in model.set_aside and marked by plot_fit. Pass outliers=False to keep them."
+        )
+    return model, problems
+
+
+def _with_other_hold(records: list[Record]) -> Timeline:
+    others = [copy(record) for record in records]
+    for record in others:
+        record.hold = "linear" if records[0].hold == "zero" else "zero"
+    return lay_out(others)
+
+
+def _check_delay(delay: Any, n_u: int) -> float | Array | None:
+    """Return the delay as given, or None if it is to be estimated."""
+    if not isinstance(delay, str):
+        return _checks.delays(delay, n_u)
+    if delay != "auto":
+        raise ValueError(f'delay must be a number, one for each input, or "auto", not {delay!r}.')
+    return None if n_u else 0.0
+
+
+def _check_start(at_rest: Any, u_before: Any, n_u: int) -> tuple[bool | None, Array | None]:
+    at_rest = _checks.yes_no_or_none("at_rest", at_rest)
+    if not n_u and (at_rest or u_before is not None):
+        raise ValueError("A record with no inputs would stay at rest: leave at_rest out.")
+    if u_before is None:
+        return at_rest, None
+    if at_rest is False:
+        raise ValueError("u_before says that the plant was at rest, so leave out at_rest=False.")
+    return True, _checks.for_each_input("u_before", u_before, n_u)
+
+
 def _check_records(record: Any) -> list[Record]:
     records = [
-        require_record(r) for r in (record if isinstance(record, list | tuple) else [record])
+        require_record(r, inputs=False)
+        for r in (record if isinstance(record, list | tuple) else [record])
     ]
     if not records:
         raise ValueError("The list of records is empty: give at least one.")
@@ -174,16 +280,16 @@ def _check_overrides(
         raise ValueError(f"future = {future} exceeds past = {past}. Use future <= past.")
 
 
-def _highest_order(line: Timeline, record: Record, order: int | None) -> int:
+def _highest_order(line: Timeline, record: Record, order: int) -> int:
     """Return the highest order to try: one that leaves two measured values for each unknown."""
     counts = line.seen.sum(axis=0)
     n_u, n_y, pieces = line.u.shape[1], len(counts), len(line.durations)
     fixed, for_each_state = n_y * (n_u + pieces), n_u + n_y + pieces
-    needed = 2 * (fixed + (order or 1) * for_each_state)
+    needed = 2 * (fixed + order * for_each_state)
     if counts.min() < 10 or counts.sum() < needed:
         raise ValueError(
             f"Too few samples: {counts.sum()} output values are usable ({counts.min()} of "
-            f"{record.output_names[counts.argmin()]!r}), and order {order or 1} needs {needed}, "
+            f"{record.output_names[counts.argmin()]!r}), and order {order} needs {needed}, "
             "with at least 10 of each output. Record for longer, lower the order, or check the "
             "delay and the missing values."
         )

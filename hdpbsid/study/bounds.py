@@ -100,7 +100,7 @@ def _variances(wanted: Array, nuisance: Array) -> Array:
     return ((Vt / s[:, None]) ** 2).sum(axis=0) / sizes**2
 
 
-def _filtered(pole: complex, record: Record, delay: float) -> tuple[Array, Array]:
+def _filtered(pole: complex, record: Record, delay: float | Array) -> tuple[Array, Array]:
     """Return u / (s - λ) and its derivative in λ, u / (s - λ)², each of shape (N_y, n_u)."""
     I, n_u = np.eye(record.u.shape[1]), record.u.shape[1]
     rotation = np.array([[pole.real, -pole.imag], [pole.imag, pole.real]])
@@ -112,7 +112,7 @@ def _filtered(pole: complex, record: Record, delay: float) -> tuple[Array, Array
     return real + 1j * imaginary, (real_twice + 1j * imaginary_twice) / rate
 
 
-def _passed_through(record: Record, delay: float) -> Array:
+def _passed_through(record: Record, delay: float | Array) -> Array:
     """Return the delayed input at the output instants, shape (N_y, n_u)."""
     n_u = record.u.shape[1]
     wire = Model([[0.0]], np.zeros((1, n_u)), np.zeros((n_u, 1)), np.eye(n_u), delay=delay)

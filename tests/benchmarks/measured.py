@@ -83,6 +83,7 @@ def _ours(fitted, scored, order=None):
         began = time.process_time()
         model = hdpbsid.identify(fitted, order, progress=False)
         seconds = time.process_time() - began
+    model.set_aside = model.set_aside[:0]  # every method is scored on every sample
     return {
         "fit": fit(model, scored),
         "seconds": seconds,

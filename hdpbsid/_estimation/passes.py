@@ -1,0 +1,129 @@
+"""Which samples count: a search is run on those that seem usable, and its winner reviews them.
+
+Two kinds may not count: bad samples, and outputs from before a delayed input arrives, unless the
+record starts at rest. If the review changes its mind about any, the search is run again.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .._simulation.predictor import run
+from .._simulation.timeline import Timeline
+from . import delays, faults
+from .candidate import Candidate
+from .judge import Scored
+from .proposals import Proposals
+from .search import Search
+from .structure import Knowledge, Start
+from .units import Units
+
+_PASSES = (
+    4  # each uncovers faults that the last one hid; by the third, a sample or two still change
+)
+_SLIGHT = 0.15  # a smaller change in the errors' size, or in their number, changes no choice
+_REFITTED = 3  # candidates after such a change, beside the best of each order
+_MARGIN = 1.2  # times a guessed delay, plus two samples: the fit seldom moves it further
+_LEVELS, _FEW = 3, 10  # an input that crosses thirds of its range this seldom makes a step test
+
+
+class Outcome(NamedTuple):
+    """The last search, and the samples that it did without."""
+
+    ranked: list[Scored]
+    proposals: Proposals
+    kinds: Array  # (N, n_y) of fault
+
+
+def is_step_test(line: Timeline) -> bool:
+    """Whether the inputs make so few moves that the start of the record matters."""
+    u = line.u
+    levels = np.round(_LEVELS * (u - u.min(axis=0)) / (np.ptp(u, axis=0) + 1e-300))
+    crossings = np.abs(np.diff(levels, axis=0)).clip(0, 1)[line.t[1:] > 0].sum(axis=0)
+    return bool(u.size and crossings.max() <= _FEW * len(line.durations))
+
+
+def likely_starts(
+    line: Timeline, at_rest: bool | None, u_before: Array | None
+) -> tuple[Start, ...]:
+    """Return the kinds of start that agree with the user's word, the likeliest first."""
+    if at_rest is False or not line.u.size:
+        return ("moving",)
+    never_moves = not np.diff(line.u, axis=0)[line.t[1:] > 0].any(axis=0).all()
+    if u_before is not None or never_moves:
+        return ("stated",)
+    rests: tuple[Start, ...] = ("first", "stated") if line.before.any() else ("first",)
+    if is_step_test(line):
+        return rests if at_rest else (*rests, "moving")
+    return rests[::-1] if at_rest else ("moving", *rests[::-1])
+
+
+def unexplained(line: Timeline, at_rest: bool) -> Array:
+    """Mark the rows whose outputs depend on an input from before the record, shape (N, 1)."""
+    return (~line.arrived & ~(at_rest & line.opens[line.piece]))[:, None]
+
+
+def with_guessed_delays(line: Timeline, guess: Array, at_rest: bool) -> tuple[Timeline, Array]:
+    """Return the timeline at these delays, and the rows to leave out while they are in doubt."""
+    return line.delayed(guess), unexplained(line.delayed(_MARGIN * guess + 2), at_rest)
+
+
+def search_until_settled(
+    whole: Timeline,
+    suspected: Array | None,
+    units: Units,
+    known: Knowledge,
+    propose: Callable[[Timeline], Proposals],
+) -> Outcome:
+    """Identify from `whole`, whose values have the `suspected` faults; None if all are to count."""
+    kinds = np.zeros(whole.y.shape, np.int8) if suspected is None else suspected
+    early = unexplained(whole, known.step_test)
+    if known.delays:
+        guess = delays.first_guess(whole.without(kinds > 0))[0]
+        whole, early = with_guessed_delays(whole, guess, known.step_test)
+    proposals = propose(whole.without((kinds > 0) | early))
+    search = Search(proposals, units, known, {})
+    ranked = search.run()
+
+    for _ in range(_PASSES - 1 if ranked else 0):
+        winner = ranked[0].candidate
+        unknown = early | unexplained(winner.line, winner.structure.at_rest)
+        found = kinds
+        if suspected is not None:
+            found = faults.verdict(whole.without(unknown), suspected, *_witness(winner))
+        line = whole.delayed(winner.line.delays).without((found > 0) | unknown)
+        if np.array_equal(line.seen, winner.line.seen):
+            return Outcome(ranked, proposals, found)
+
+        others = propose(line)
+        again = Search(others, units, known, search.fits)
+        again.outgrown = search.outgrown
+        if _is_slight(winner, line):
+            tried = [scored.candidate.structure for scored in ranked]
+            of_each_order = {structure.order: structure for structure in tried[::-1]}.values()
+            better = again.again(list(dict.fromkeys([*tried[:_REFITTED], *of_each_order])))
+            others.views = proposals.views
+        else:
+            better = again.run()
+        if not better:
+            break
+        ranked, proposals, search, kinds, early = better, others, again, found, unknown
+    return Outcome(ranked, proposals, kinds)
+
+
+def _witness(winner: Candidate) -> tuple[Array, bool]:
+    """Return the winner's outputs at every row, and whether its errors can be taken for noise."""
+    plain = winner.as_simulator.fit
+    return run(plain.system, plain.line, plain.constants), winner.leaves_only_noise
+
+
+def _is_slight(winner: Candidate, line: Timeline) -> bool:
+    """Whether the winner explains the samples of `line` about as it did its own."""
+    fit = winner.fit
+    e = replace(fit, line=replace(fit.line, y=line.y)).errors()
+    size = np.sqrt((e**2).sum() / line.seen.sum())
+    count = line.seen.sum() / fit.line.seen.sum()
+    return bool(max(abs(size / winner.error - 1), abs(count - 1)) < _SLIGHT)

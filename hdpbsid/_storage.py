@@ -1,0 +1,218 @@
+"""Models in files: our own JSON format, which docs/saving.md describes, and MATLAB's.
+
+Whatever was saved in format 1 must load in every later release. A change to what is stored needs
+a new number, and a reader for the old one.
+"""
+
+import io
+import json
+import os
+import shutil
+from dataclasses import fields
+from pathlib import Path
+from secrets import token_hex
+from typing import Any
+
+import numpy as np
+
+from ._checks import Array
+from ._pbsid import Steps
+from ._simulation.colour import POLES, Colour
+from ._simulation.predictor import System
+from ._simulation.validation import SET_ASIDE
+from .record import channel_names
+
+NAME, FORMAT = "hdpbsid model", 1
+_MATRICES = "ABCDK"
+
+
+def to_json(model: Any) -> bytes:
+    """Return a model's file."""
+    content = {"content": NAME, "format": FORMAT} | _fields(model)
+    try:
+        lines = [
+            f"{json.dumps(key)}: {json.dumps(value, allow_nan=False, default=_plain)}"
+            for key, value in content.items()
+        ]
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"The model cannot be saved ({error}). Its settings may hold only text, finite "
+            "numbers, lists and dicts."
+        ) from None
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"it holds a {type(value).__name__}")
+
+
+def _listed(values: Array) -> Any:
+    """Return nested lists. JSON has no numbers for NaN and infinity, so they become text."""
+    values = np.asarray(values, float)
+    finite = np.isfinite(values)
+    return (
+        values if finite.all() else np.where(finite, values.astype(object), values.astype(str))
+    ).tolist()
+
+
+def _fields(model: Any) -> dict[str, Any]:
+    errors = {name: _listed(dM) for name, dM in zip(_MATRICES, model._spread, strict=True)}
+    steps = model.steps and {
+        field.name: _listed(getattr(model.steps, field.name)) for field in fields(Steps)
+    }
+    return {
+        "input_names": model.input_names,
+        "output_names": model.output_names,
+        **{name: getattr(model, name) for name in (*_MATRICES, "delays", "u_offset", "y_offset")},
+        "method": model.method,
+        "settings": model.settings,
+        "singular_values": _listed(model.singular_values),
+        "errors": errors | {"delays": _listed(model._delay_errors)},
+        "noise_filter": model._colour._asdict() | {"interval": model._interval},
+        "set_aside": {name: model.set_aside[name] for name in SET_ASIDE.names or ()},
+        "steps": steps,
+        "rival": model._rival and _fields(model._rival),
+        "candidates": [_fields(candidate) for candidate in model.candidates],
+    }
+
+
+def from_json(data: bytes, name: str, model_type: Any, table_type: Any) -> Any:
+    """Return the model in a file's `data`, or say what is wrong with the file of that `name`."""
+    if data.startswith(b"MATLAB"):
+        raise ValueError(f"{name} is an export for MATLAB. Load the model's .json file instead.")
+    try:
+        content = json.loads(data)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(
+            f"{name} is damaged, or is not a saved model: it is not valid JSON ({error}). Use "
+            "another copy, or save the model again."
+        ) from None
+    if not isinstance(content, dict) or content.get("content") != NAME:
+        raise ValueError(f"{name} is not a saved model. Load a file written by Model.save.")
+    version = content.get("format")
+    if type(version) is int and version > FORMAT:
+        raise ValueError(
+            f"{name} has format {version}, and this hdpbsid reads up to format {FORMAT}. It was "
+            "saved by a newer release: upgrade hdpbsid."
+        )
+    try:
+        if type(version) is not int or version < 1:
+            raise ValueError(f"its format is {version!r}")
+        return _model(content, model_type, table_type)
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise ValueError(
+            f"{name} is damaged: {cause}. Use another copy, or save the model again."
+        ) from None
+
+
+def _array(content: Any, key: str, *shape: int, finite: bool = True) -> Array:
+    """Return an entry as an array of this shape. Lists do not record the shape of an empty one."""
+    values = np.array(content[key], float)
+    if values.size == 0 == np.prod(shape):
+        return np.empty(shape)
+    if values.shape != shape:
+        raise ValueError(f"{key} has shape {values.shape} where {shape} is needed")
+    if finite and not np.isfinite(values).all():
+        raise ValueError(f"{key} holds values that are not finite numbers")
+    return values
+
+
+def _typed(content: Any, key: str, kind: Any) -> Any:
+    if not isinstance(content[key], kind):
+        raise ValueError(f"{key} holds a {type(content[key]).__name__}")
+    return content[key]
+
+
+def _model(content: Any, model_type: Any, table_type: Any) -> Any:
+    n, n_u, n_y = (len(_typed(content, key, list)) for key in ("A", "input_names", "output_names"))
+    shapes = dict(zip(_MATRICES, [(n, n), (n, n_u), (n_y, n), (n_y, n_u), (n, n_y)], strict=True))
+    matrices = (_array(content, key, *shape) for key, shape in shapes.items())
+    model = model_type(*matrices, delay=_array(content, "delays", n_u))
+    model.input_names = channel_names("input_names", content["input_names"], "u", n_u)
+    model.output_names = channel_names("output_names", content["output_names"], "y", n_y)
+    model.u_offset, model.y_offset = (
+        _array(content, "u_offset", n_u),
+        _array(content, "y_offset", n_y),
+    )
+    model.method, model.settings = (
+        _typed(content, "method", str | None),
+        _typed(content, "settings", dict),
+    )
+    count = len(content["singular_values"])
+    model.singular_values = _array(content, "singular_values", count, finite=False)
+
+    errors = content["errors"]
+    count = len(errors["A"])
+    model._spread = System(*(_array(errors, k, count, *s, finite=False) for k, s in shapes.items()))
+    model._delay_spread = _array(errors, "delays", count, n_u, finite=False)
+    model._colour, model._interval = _noise_filter(content["noise_filter"], n_y)
+    model.set_aside = _set_aside(content["set_aside"], n_y)
+    if (steps := content["steps"]) is not None:
+        model.steps = Steps(**{key: np.array(values, float) for key, values in dict(steps).items()})
+    if content["rival"] is not None:
+        model._rival = _model(content["rival"], model_type, table_type)
+        if (model._rival.B.shape, model._rival.C.shape) != (model.B.shape, model.C.shape):
+            raise ValueError("its rival has another size than the model")
+    if candidates := _typed(content, "candidates", list):
+        model.candidates = table_type(_model(c, model_type, table_type) for c in candidates)
+        repr(model.candidates)
+    repr(model)  # this reads the settings, so that damage there is found now and not later
+    return model
+
+
+def _noise_filter(content: Any, n_y: int) -> tuple[Colour, float]:
+    terms = np.size(content["weights"]) // max(n_y, 1)
+    means, interval = _typed(content, "means", int), float(_array(content, "interval"))
+    if not 0 <= means <= min(terms, len(POLES)) or interval <= 0:
+        raise ValueError("its noise filter does not agree with itself")
+    return Colour(_array(content, "weights", n_y, terms), means), interval
+
+
+def _set_aside(content: Any, n_y: int) -> Array:
+    found = np.empty(len(_typed(content, "kind", list)), SET_ASIDE)
+    found["kind"] = content["kind"]
+    for key in ("record", "output", "time", "value"):
+        found[key] = _array(content, key, len(found))
+    if ((found["output"] < 0) | (found["output"] >= n_y)).any():
+        raise ValueError("set_aside names an output that the model does not have")
+    return found
+
+
+def to_matlab(model: Any) -> bytes:
+    """Return a MAT-file with the model's matrices, names and main error bars."""
+    from scipy.io import savemat
+
+    numbers = "delays delay_std u_offset y_offset poles pole_std gain gain_std".split()
+    content = {name: getattr(model, name) for name in (*_MATRICES, *numbers)}
+    content |= {
+        name: np.array(getattr(model, name), object) for name in ("input_names", "output_names")
+    }
+    content["about"] = (
+        "sys = ss(A, B, C, D, 'InputDelay', delays). Its input is u - u_offset, and its output is "
+        "y - y_offset: both count from the operating point."
+    )
+    savemat(file := io.BytesIO(), content, oned_as="column")
+    return file.getvalue()
+
+
+def write(path: Path, data: bytes) -> None:
+    """Write a file whole or not at all, so that a failure leaves an earlier one as it was."""
+    path = path.resolve()  # a link is followed, and not replaced
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"There is no folder {path.parent}. Create it, or save elsewhere.")
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Add a file name, such as model.json.")
+    partial = path.with_name(f".{token_hex(6)}.part")
+    try:
+        with partial.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, partial)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
