@@ -141,7 +141,8 @@ class Model:
         """Sum up a quantity's `changes` with each independent error, and the way to the rival's."""
         if not len(self._spread.A):
             return np.full(changes.shape[1:], np.nan)
-        std = np.linalg.norm(changes, axis=0)
+        with np.errstate(over="ignore"):  # what the data say nothing of gets an infinite error
+            std = np.linalg.norm(changes, axis=0)
         return std if rivals is None else np.hypot(std, (rivals - ours) / _Z95)
 
     @property

@@ -60,7 +60,9 @@ def test_the_scores_of_white_errors_are_schwarzs_criterion():
     strict, free = sorted(with_zeros, key=lambda found: found.settings["feedthrough"])
     variances = [np.mean((record.y - m.simulate(record, x0="fit")) ** 2) for m in (free, strict)]
     expected = 1000 * np.log(variances[0] / variances[1]) / np.log(1000) + 1
-    assert free.settings["response_score"] - strict.settings["response_score"] == pytest.approx(expected, abs=0.01)
+    assert free.settings["response_score"] - strict.settings["response_score"] == pytest.approx(
+        expected, abs=0.01
+    )
 
 
 def test_feedthrough_is_found_or_declared():

@@ -26,11 +26,11 @@ def markov(system: System, along: System, channel: int, count: int) -> tuple[Arr
     return values, rates
 
 
-def power_sums(A: Array, dA: Array, count: int) -> tuple[Array, Array]:
-    """Return the sums of the first `count` powers of the `count` slowest poles, and their rates.
+def slowest_poles(A: Array, dA: Array, count: int, parallel: bool) -> tuple[Array, Array]:
+    """Return numbers that are zero only if the `count` slowest poles are, and their rates.
 
-    They are all zero only if those poles are. Unlike the poles, they change smoothly where two
-    of them meet.
+    For `parallel` integrators they are the entries of A among those states. Otherwise they are the
+    sums of the poles' first `count` powers, which unlike the poles change smoothly where two meet.
     """
     sizes = np.r_[np.sort(np.abs(np.linalg.eigvals(A))), np.inf]
     limit = (sizes[count - 1] + sizes[count]) / 2
@@ -39,9 +39,11 @@ def power_sums(A: Array, dA: Array, count: int) -> tuple[Array, Array]:
         for M in (A, A.T)
     )
     project = np.linalg.solve(left.T @ right, left.T)
-    slow = project @ A @ right
+    slow, changes = project @ A @ right, project @ dA @ right
+    if parallel:
+        return slow.ravel(), changes.reshape(len(dA), -1)
     powers = np.array([np.linalg.matrix_power(slow, k) for k in range(count)])
-    rates = np.einsum("kij,pji->pk", powers, project @ dA @ right) * np.arange(1, count + 1)
+    rates = np.einsum("kij,pji->pk", powers, changes) * np.arange(1, count + 1)
     return np.einsum("kij,ji->k", powers, slow), rates
 
 
@@ -53,7 +55,7 @@ def tangent(system: System, along: System, structure: Structure) -> System:
         if count
     ]
     if structure.integrators:
-        rates.append(power_sums(system.A, along.A, structure.integrators)[1])
+        rates.append(slowest_poles(system.A, along.A, structure.integrators, structure.parallel)[1])
     if not rates:
         return along
     equations = np.hstack(rates).T
@@ -65,11 +67,18 @@ def tangent(system: System, along: System, structure: Structure) -> System:
     return System(*(dM[free] - np.tensordot(amounts.T, dM[following], 1) for dM in along))
 
 
+def with_integrators(A: Array, structure: Structure) -> tuple[Array, Array]:
+    """Return a rotation T, and T A Tᵀ with the structure's integrators first and exact."""
+    T, A, count = integrators_first(A, structure.integrators)
+    A[:count, :count] *= not structure.parallel
+    return T, A
+
+
 def obeying(system: System, structure: Structure) -> System:
     """Return a system close by, in the same basis, that obeys the structure's equations."""
     A, B, C, D, L = system
     if structure.integrators:
-        T, triangular, _ = integrators_first(A, structure.integrators)
+        T, triangular = with_integrators(A, structure)
         A = T.T @ triangular @ T
     if any(structure.smoothness):
         B = B.copy()

@@ -74,6 +74,8 @@ def other_delays(winner: Candidate, proposals: Proposals, units: Units) -> Array
     among_orders = len(free.orders) > 1
     ours = judge.score(Candidate(fit, known, winner.loop, False), among_orders)
     theirs = ranked[0]
+    if len(known.orders) == 1 and theirs.candidate.approximate:  # it stands in for missing states
+        return None
     lead = (ours.response - theirs.response) / theirs.unit
     if theirs.candidate.explains_loop:
         lead = (ours.prediction - theirs.prediction) / np.log(line.seen.sum())
@@ -96,41 +98,48 @@ def other_hold(winner: Candidate, proposals: Proposals, other: Callable[[], Time
     On even samples, the wrong hold shifts the input by half a sample. A model makes up for that
     exactly, with a feedthrough or a fast zero that the right hold does without.
     """
-    fit, now = winner.fit, winner.structure
-    if now.gain or not now.order or not proposals.driven:
+    fit = winner.as_simulator.fit
+    if winner.unstable or not fit.structure.order or not proposals.driven:
         return False
-    line = fit.line
-    structure, allowance = replace(now, loudness=False, one_offset=False), None
-    if _has_half_sample_zero(winner):
-        smoothness = [k + 1 for k in now.smoothness or [0] * fit.system.B.shape[1]]
-        changed = {"feedthrough": False} if now.feedthrough else {"smoothness": tuple(smoothness)}
-        structure, allowance = replace(structure, **changed), _AS_GOOD  # type: ignore[arg-type]
-    elif len(line.steps) > 1 or winner.approximate:
-        allowance = -max(_SURELY, _PLAIN * line.seen.sum() * winner.approximate)
-    if allowance is None or not winner.known.allows(structure, len(fit.system.C)):
+    structure, line = replace(fit.structure, stable=winner.structure.stable), fit.line
+    if smoothness := _without_half_sample_zeros(winner):
+        structure, allowance = (
+            replace(structure, feedthrough=False, smoothness=smoothness),
+            _AS_GOOD,
+        )
+    elif len(line.steps) > 1 or not winner.white:
+        allowance = -max(_SURELY, _PLAIN * line.seen.sum() * (not winner.white))
+    else:
+        return False
+    if not winner.known.allows(structure, len(fit.system.C)):
         return False
     line = replace(line, inputs=line.inputs._replace(slope=other().inputs.slope))
     system = obeying(fit.system._replace(D=fit.system.D * structure.feedthrough), structure)
-    start = replace(settle(structure, system, fit.origin, line), colour=fit.colour)
     goal = fit.cost + allowance
-    return minimise(start, proposals.tick, goal).cost < goal
+    return minimise(settle(structure, system, fit.origin, line), proposals.tick, goal).cost < goal
 
 
-def _has_half_sample_zero(winner: Candidate) -> bool:
-    """Whether each input's first term at high frequency is sure, and as the other hold makes it."""
+def _without_half_sample_zeros(winner: Candidate) -> tuple[int, ...]:
+    """Return the `smoothness` that is left without them, if every input surely has such a zero.
+
+    Of the terms D, C B, C A B, ..., one is then half a sample times the next.
+    """
     system, now, spread = winner.fit.system, winner.structure, winner.spread
     if now.delays and not now.feedthrough:  # the delay has taken up the half sample
-        return False
-    half, statistic = (-0.5 if winner.line.slope.size else 0.5) * winner.line.steps.mean(), 0.0
+        return ()
+    half = (-0.5 if winner.line.slope.size else 0.5) * winner.line.step.mean()
+    found, statistic = [], 0.0
     for j in range(system.B.shape[1]):
-        k = 0 if now.feedthrough else 1 + (now.smoothness[j] if now.smoothness else 0)
-        values, rates = markov(system, spread, j, k + 1)
+        first = 0 if now.feedthrough else 1 + (now.smoothness[j] if now.smoothness else 0)
+        values, rates = markov(system, spread, j, first + 2)
         values = np.vstack([system.D[:, j], values])
         rates = np.concatenate([spread.D[:, None, :, j], rates], axis=1)
-        if np.linalg.norm(values[k] - half * values[k + 1]) > np.linalg.norm(values[k]) / 2:
-            return False
-        statistic += distance(values[k], rates[:, k])
-    return statistic > _SURELY
+        for k in (first, first + 1):
+            if np.linalg.norm(values[k] - half * values[k + 1]) < np.linalg.norm(values[k]) / 3:
+                found.append(k)
+                statistic += distance(values[k], rates[:, k])
+                break
+    return tuple(found) if len(found) == system.B.shape[1] and statistic > _SURELY else ()
 
 
 def nonlinear(winner: Candidate) -> bool:

@@ -86,8 +86,9 @@ class LoopTest:
         The length of the past is chosen too, so the figure is highest for a simple controller.
         It is zero unless chance is ruled out.
         """
-        held = np.mean(np.diff(self.u, axis=0) == 0, axis=0).min() > _HELD
-        if not self.possible or held or self.delayed:
+        if not self.possible or self.delayed:
+            return 0.0
+        if np.mean(np.diff(self.u, axis=0) == 0, axis=0).min() > _HELD:
             return 0.0
         past, now = self._past(np.hstack([self.u, self.y])), self.y[self.rows]
         blind = min(self._criterion(now[:, :0], f) for f in (past, self._past(self.u)))

@@ -26,6 +26,7 @@ _EXCESS = 3  # times what chance gives, so that most of the repeats set aside ar
 _LOGGER = 20  # runs of repeats, from which on they are a habit of the logger and not an accident
 _PLATEAU = 8  # samples: a shorter stop of a coarse sensor does no harm
 _BRIEF = 0.05  # share of the record past which a level is no dropout, if a sensor could hold it
+_SUDDEN = 0.6  # share of an error that arrives in one sample; a rising transient brings under half
 _ROUNDING = 1e-6  # of the output's spread: no measurement is finer, so less is no error at all
 _MAD = 1.4826  # a Gaussian's standard deviation over its median absolute deviation
 
@@ -134,7 +135,7 @@ def _juts_out(runs: _Runs) -> Array:
     # A sharp peak is left gradually, and a fault in one jump.
     onward = np.r_[moves[1:], np.inf]
     ways = (np.maximum(f, np.roll(f, k)) for f, k in ((moves, 1), (onward, -1)))
-    found = (off > _FAR * usual) & (np.minimum(*ways) > 0.7 * off)
+    found = (off > _FAR * usual) & (np.minimum(*ways) > _SUDDEN * off)
     # At the ends of a piece there is one neighbour, and the next few moves must be far smaller.
     closes = np.r_[runs.opens[1:], True]
     near_end = np.convolve(runs.opens | closes, [1, 1, 1], "same") > 0
@@ -178,11 +179,22 @@ def verdict(line: Timeline, suspected: Array, outputs: Array, trusted: bool) -> 
         if trusted:
             new = found == GOOD
             new[new] = _too_far(e[new], size, found[found < STUCK] > GOOD, line.y.shape[1])
+            new &= _abrupt(new | ~good, e)
             if _may_respond(kicks, new & near):  # the model may lack a fast transient
                 new &= ~near | (np.abs(y - median_filter(y, 3, mode="nearest")) > np.abs(e) / 2)
             found[new] = np.where(y[new] == np.r_[y[1:], np.nan][new], DROPOUT, SPIKE)
         kinds[seen, i] = found
     return kinds
+
+
+def _abrupt(odd: Array, e: Array) -> Array:
+    """Mark the stretches of `odd` samples whose errors come and go in one jump, as a fault's do."""
+    firsts, ends = np.flatnonzero(np.diff(odd, prepend=False, append=False)).reshape(-1, 2).T
+    e, found = np.r_[e, 0], np.zeros_like(odd)
+    for first, end in zip(firsts, ends, strict=True):
+        inside, outside = e[[first, end - 1]], e[[first - 1, end]]
+        found[first:end] = (np.abs(inside - outside) > _SUDDEN * np.abs(inside)).all()
+    return found
 
 
 def _too_far(e: Array, size: float, known: Array, outputs: int) -> Array:

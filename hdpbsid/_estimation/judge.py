@@ -76,6 +76,10 @@ def _surcharges(candidate: Candidate, among_orders: bool, count: int) -> tuple[f
         doubtful = (0 if in_loop else candidate.lasting_modes) + weak
     # In a step test, a step at the first sample with a longer delay could mimic the true step.
     doubtful += structure.start == "stated" and candidate.known.starts[0] == "first"
+    # A free delay may stop anywhere on a step's rise, if a feedthrough jumps the rest.
+    doubtful += (
+        _CLOSE / _DOUBT * bool(structure.delays and structure.feedthrough and structure.order)
+    )
     # And a drift that dwarfs the response could be an integrator's ramp, so it yields in a tie.
     if structure.drift and candidate.known.step_test and candidate.drift_dominates:
         doubtful += 1 + 1 / _DOUBT

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import Array
-from .._simulation.features import integrators_first
 from .._simulation.predictor import System
-from .constraints import tangent
+from .constraints import tangent, with_integrators
 from .coordinates import chart, decouple, directions
 from .fit import Fit, evaluate
 from .quadratic import Quadratic
@@ -31,7 +30,7 @@ def linearise(fit: Fit, e: Array) -> Quadratic:
     structure, slowest = fit.structure, fit.line.slowest
     system, T = decouple(fit.system, slowest)
     if structure.integrators:  # in this basis they are exactly zero
-        turn, A, _ = integrators_first(system.A, structure.integrators)
+        turn, A = with_integrators(system.A, structure)
         system, T = (
             System(A, turn @ system.B, system.C @ turn.T, system.D, turn @ system.L),
             turn @ T,

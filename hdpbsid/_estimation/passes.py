@@ -57,6 +57,8 @@ def likely_starts(
         return ("stated",)
     rests: tuple[Start, ...] = ("first", "stated") if line.before.any() else ("first",)
     if is_step_test(line):
+        if (line.u[0] != line.u[1]).any() and not np.diff(line.u[1:4], axis=0).any():
+            rests = rests[::-1]  # a pulse at the first sample is no level that was held
         return rests if at_rest else (*rests, "moving")
     return rests[::-1] if at_rest else ("moving", *rests[::-1])
 

@@ -14,7 +14,7 @@ from scipy.special import chdtri
 
 from .._checks import Array
 from .._simulation.predictor import System
-from .constraints import markov, power_sums
+from .constraints import markov, slowest_poles
 from .fit import Fit
 from .quadratic import Quadratic
 from .structure import Structure
@@ -22,12 +22,13 @@ from .structure import Structure
 _NEEDED = 4  # times its price, by this rough test, at which a parameter is not worth doubting
 _SMALL = 0.1  # share of an output's spread: a feedthrough that may pass this is not shown absent
 _REJECTED = 1e-4  # p-value: few true starts at rest are missed, and a false one is close to rest
+_ROUNDING = 1e-13  # a value that does not move at all is zero but for this
 _MOST_RECORDS = 100  # tested for a start at rest, at a cost that grows with the cube
 
 
 def distance(values: Array, rates: Array) -> float:
     """Return Wald's statistic for `values`, shape (c,), that move by `rates`, shape (errors, c)."""
-    size = np.linalg.norm(rates, axis=0) + 1e-150
+    size = np.linalg.norm(rates, axis=0) + _ROUNDING
     if not np.isfinite(size).all():
         return 0.0
     return float(np.sum(np.linalg.lstsq((rates / size).T, values / size)[0] ** 2))
@@ -39,10 +40,15 @@ def structures(fit: Fit, spread: System, white: bool) -> Iterator[Structure]:
     limit = _NEEDED * np.log(fit.line.seen.sum())
     # Only a pole that outlasts the record can pass for an integrator.
     slow = np.sum(np.abs(np.linalg.eigvals(A)) < 2 * fit.line.slowest)
-    for count in range(now.integrators + 1, slow + 1):
-        values, rates = power_sums(A, spread.A, count)
-        if distance(values[now.integrators :], rates[:, now.integrators :]) < count * limit:
-            yield replace(now, integrators=count)
+    for count in range(max(now.integrators, 1), slow + 1):
+        for parallel in (True, False) if 1 < count <= min(D.shape) else (False,):
+            plain = replace(now, integrators=count, parallel=parallel)
+            lost = now.parameters(*D.T.shape) - plain.parameters(*D.T.shape)
+            if lost > 0:
+                values, rates = slowest_poles(A, spread.A, count, parallel)
+                new = slice(0 if parallel else now.integrators, None)
+                if distance(values[new], rates[:, new]) < lost * limit:
+                    yield plain
     if now.feedthrough:
         # Under coloured errors a vague D stays, and so does its doubt.
         std = np.linalg.norm(spread.D, axis=0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import ceil
 
 import numpy as np
@@ -105,7 +105,7 @@ class Proposals:
 
     def _rank(self, proposals: list[Proposal], structure: Structure) -> list[Fit]:
         # The proposals know nothing of exact zeros, so they are compared without them.
-        structure = replace(structure, integrators=0, smoothness=())
+        structure = structure.unconstrained()
         line = self.line_for(structure, self.line.delays)
         if len(line.t) > 2 * _GLANCE and self.driven:
             # An excerpt weeds out most proposals of a long record, unless the input was idle in it.

@@ -21,7 +21,7 @@ from .units import Units
 _PAIR = 2  # one more state may bring nothing where a complex pair would
 _SURE = 0.1  # relative error of the weakest state below which no state can have been wasted
 _SAME = 1.0  # two costs this close, a standard error apart, come from the same minimum
-_INSTANT = 0.5  # per sample: a faster pole may stand in for a feedthrough
+_INSTANT = 1.0  # per sample: a faster pole may stand in for a feedthrough
 _IN_REACH = 8  # parameters' worth: a few zeros, and the doubt on a state that goes with them
 _TELLING = 100  # values: with fewer, errors pass for white whatever the model
 _WORTH = 0.2  # share of a variance: a start at rest that removes less is not worth assuming
@@ -109,7 +109,7 @@ class Search:
             if self._is_large(now) and leader.approximate:
                 continue
             yield from leader.plainer
-            if now.drift > 1:
+            if now.drift:
                 yield replace(now, drift=now.drift - 1)
             if now.order and not self.known.step_test and self._may_rest(leader):
                 yield replace(now, start="first")
@@ -298,6 +298,8 @@ class Search:
         if now.gain or now.colour:
             yield replace(now, gain=False, colour=False), _NEARBY
             yield replace(now, gain=False, colour=True), _NEARBY
+        if now.gain and not leader.approximate:  # a state may be serving the noise alone
+            yield replace(now, order=now.order - 1, gain=False, colour=True), _NEARBY
 
         if self.known.step_test:
             yield from ((replace(now, start=start), _NEARBY) for start in self.known.starts)
@@ -309,6 +311,8 @@ class Search:
         if not now.simulator or loop or unlike:
             for change in (-1, 1, -_PAIR, _PAIR) if not now.simulator or loop else (-1, 1):
                 yield replace(now, order=now.order + change), _NEW_ORDER - 1
+        if now.order > 1 and not now.feedthrough and leader.fastest > _INSTANT:
+            yield replace(now, order=now.order - 1, feedthrough=True), _NEW_ORDER - 1
         if now.order == 1 and (leader.fastest > _INSTANT or leader.weakest_state > _SURE):
             yield (
                 replace(plain, order=0, feedthrough=True, gain=False, stable=lower.stable),

@@ -143,9 +143,7 @@ class Starts:
         """Fit a stepping stone: a system with another order than its structure says."""
         with suppress(np.linalg.LinAlgError):
             if fit:
-                loose = replace(
-                    fit.structure, order=len(fit.system.A), integrators=0, smoothness=()
-                )
+                loose = replace(fit.structure.unconstrained(), order=len(fit.system.A))
                 if start := self._adapted(fit, loose):
                     return minimise(start, self.proposals.tick)
         return None

@@ -1,6 +1,6 @@
 """What a candidate assumes, and what the user knows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 HIGHEST_ORDER = 30  # the time of a fit grows with about the fourth power of the order
@@ -24,6 +24,7 @@ class Structure:
     delays: bool = False  # each input's delay is free, and not given
     start: Start = "moving"
     integrators: int = 0  # poles that are exactly zero
+    parallel: bool = False  # no integrator feeds another, as with separate tanks
     # For each input, how many of C B, C A B, ... are zero. Each takes one zero from the response.
     smoothness: tuple[int, ...] = ()
     drift: int = 0  # the degree of a polynomial in time that is added to each output
@@ -38,10 +39,15 @@ class Structure:
         """Whether each record starts in equilibrium."""
         return self.start != "moving"
 
+    def unconstrained(self) -> "Structure":
+        """Return the structure without its exact integrators and missing zeros."""
+        return replace(self, integrators=0, parallel=False, smoothness=())
+
     def parameters(self, n_u: int, n_y: int) -> int:
         """Return the number of free delays and entries of A, B, C, D and K, in a pinned basis."""
         free = self.order * (n_u + n_y + self.gain * n_y) + self.feedthrough * n_y * n_u
-        return free + self.delays * n_u - self.integrators - n_y * sum(self.smoothness)
+        pinned = self.integrators ** (1 + self.parallel) + n_y * sum(self.smoothness)
+        return free + self.delays * n_u - pinned
 
 
 @dataclass(frozen=True)

@@ -120,6 +120,19 @@ def step_inverse_response(rng):
     return step_test(rng, transfer(top, np.convolve([lag, 1], [lag / rng.uniform(2, 5), 1])), lag)
 
 
+def step_disturbed(rng):
+    """A step with dead time, under noise whose correlation from sample to sample is 0.5 to 0.9."""
+    trial = step_dead_time(rng)
+    record, memory = trial.record, rng.uniform(0.5, 0.9)
+    clean = from_rest(trial.plant, record.u - trial.before)
+    noise = signal.lfilter(
+        [np.sqrt(1 - memory**2)], [1, -memory], rng.standard_normal(len(clean) + 50)
+    )
+    sigma = trial.sigma * np.sqrt((1 + memory) / (1 - memory))  # of white noise with its slow power
+    y = clean + trial.sigma * noise[50:]
+    return replace(trial, record=Record(record.t, record.u, y, hold="zero"), sigma=sigma)
+
+
 def unknown_delay(rng):
     return staircase_test(rng, process(rng, log_uniform(rng, 0.1, 6)))
 
@@ -208,7 +221,9 @@ def thermostat(rng):
         y[k] += plant.C[0] @ x
         on = u[k] = 1.0 if y[k] < target - band else 0.0 if y[k] > target + band else on
         x = F @ x + G[:, 0] * on
-    return Trial(plant, Record(np.arange(SAMPLES) * STEP, u, 20 + y, hold="zero"), np.zeros(1), sigma)
+    return Trial(
+        plant, Record(np.arange(SAMPLES) * STEP, u, 20 + y, hold="zero"), np.zeros(1), sigma
+    )
 
 
 def clean(rng):
@@ -221,7 +236,9 @@ def clean(rng):
         plant = cases.random_plant(rng, rng.integers(1, 4), 1, 1)
         plant = Model(plant.A / 5, plant.B / 5, plant.C, plant.D)
         plant = plant if rng.random() < 0.5 else process(rng)
-        trial = measured(rng, plant, cases.staircase(rng, SAMPLES, 1), log_uniform(rng, 0.02, 0.1), quantum)
+        trial = measured(
+            rng, plant, cases.staircase(rng, SAMPLES, 1), log_uniform(rng, 0.02, 0.1), quantum
+        )
     return replace(trial, options=[{}, {"delay": "auto"}][int(rng.random() < 0.25)])
 
 
@@ -283,6 +300,7 @@ CASES = {
         step_dead_time,
         step_coarse_sensor,
         step_inverse_response,
+        step_disturbed,
         unknown_delay,
         two_delays,
         resonance_delay,
