@@ -40,7 +40,7 @@ def for_each_input(name: str, values: Any, n_u: int) -> Array:
     array = real_array(name, values)
     if array.shape not in ((), (n_u,)) or not np.isfinite(array).all():
         raise ValueError(
-            f"{name} must be one finite number, or one for each of the {n_u} inputs, not {values!r}."
+            f"{name} must be a finite number, or one for each of the {n_u} inputs, not {values!r}."
         )
     return np.zeros(n_u) + array
 

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from . import _checks
 from ._checks import Array
 from ._pbsid import Steps
 from ._simulation.colour import POLES, Colour
@@ -24,6 +25,7 @@ from .record import channel_names
 
 NAME, FORMAT = "hdpbsid model", 1
 _MATRICES = "ABCDK"
+_MOST = 100  # degrees of drift, or integrators: far more than identify gives
 
 
 def to_json(model: Any) -> bytes:
@@ -141,6 +143,8 @@ def _model(content: Any, model_type: Any, table_type: Any) -> Any:
         _typed(content, "method", str | None),
         _typed(content, "settings", dict),
     )
+    for key in ("drift", "integrators"):  # the only settings that a model goes on using
+        _checks.integer(key, model.settings.get(key, 0), 0, _MOST)
     count = len(content["singular_values"])
     model.singular_values = _array(content, "singular_values", count, finite=False)
 

@@ -15,6 +15,7 @@ from ._transfer import Formula, time_constant_form
 
 _VAGUE = 100  # times the largest pole: a standard error past this says only "undetermined"
 _MOST_PAIRS = 24  # of an input and an output: a longer table of gains would bury the rest
+_MOST_FITS = 4  # that go on one line
 Table = list[list[str]]  # the first row is the header
 
 
@@ -60,9 +61,8 @@ def of_model(model: Any, slow: Any) -> Summary:
         facts.append("unstable: it can predict, but its simulation grows without bound")
     if fits := settings.get("fit"):
         each = ", ".join(f"{name} {fit:.1f}%" for name, fit in zip(names, fits, strict=True))
-        facts.append(
-            f"fit to its own record: {each if len(fits) < 5 else f'{np.mean(fits):.1f}% on average'}"
-        )
+        each = each if len(fits) <= _MOST_FITS else f"{np.mean(fits):.1f}% on average"
+        facts.append(f"fit to its own record: {each}")
     found = [
         ("at_rest", "a start at rest"),
         ("drift", "a drifting sensor"),

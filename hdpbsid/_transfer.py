@@ -43,7 +43,7 @@ def _factors(roots: Array, floor: float, s: complex) -> tuple[list[str], complex
             factors.append(f"({abs(root) ** -2:.3g} s^2 {middle[0]} {middle[1:]} s + 1)")
         else:
             factors.append(f"({-1 / root.real:.3g} s + 1)")
-    return factors, s**count * np.prod(1 - s / others)
+    return factors, complex(s**count * np.prod(1 - s / others))
 
 
 def _latex(text: str) -> str:

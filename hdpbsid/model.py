@@ -1,7 +1,7 @@
 """A continuous-time state-space model in innovation form."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -137,13 +137,15 @@ class Model:
         exact = np.zeros((len(self._spread.A), self.B.shape[1]))
         return exact if self._delay_spread is None else self._delay_spread
 
-    def _std(self, changes: Array, ours: Array | None = None, rivals: Array | None = None) -> Array:
-        """Sum up a quantity's `changes` with each independent error, and the way to the rival's."""
+    def _std(self, changes: Array, read: Callable[["Model"], Array] | None = None) -> Array:
+        """Sum a quantity's `changes` with each independent error; `read` takes it off a rival."""
         if not len(self._spread.A):
             return np.full(changes.shape[1:], np.nan)
-        with np.errstate(over="ignore"):  # what the data say nothing of gets an infinite error
+        with np.errstate(all="ignore"):  # what the data say nothing of gets an infinite error
             std = np.linalg.norm(changes, axis=0)
-        return std if rivals is None else np.hypot(std, (rivals - ours) / _Z95)
+            if read and self._rival:
+                return np.hypot(std, (read(self._rival) - read(self)) / _Z95)
+        return std
 
     @property
     def delays(self) -> Array:
@@ -153,7 +155,7 @@ class Model:
     @property
     def delay_std(self) -> Array:
         """The standard errors of `delays`, shape (n_u,): zero if given, NaN with no error bars."""
-        return self._std(self._delay_errors, self.delays, self._rival and self._rival.delays)
+        return self._std(self._delay_errors, lambda model: model.delays)
 
     @property
     def gain(self) -> Array:
@@ -165,9 +167,7 @@ class Model:
     def gain_std(self) -> Array:
         """The standard errors of `gain`, shape (n_y, n_u); NaN where it is infinite."""
         _, power, changes = features.asymptote(self._system, self._spread)
-        with np.errstate(invalid="ignore"):
-            std = self._std(changes, self.gain, self._rival and self._rival.gain)
-        return np.where(power > 0, np.nan, std)
+        return np.where(power > 0, np.nan, self._std(changes, lambda model: model.gain))
 
     @property
     def zeros(self) -> Array:
@@ -266,14 +266,15 @@ class Model:
         )
         if not np.isfinite(t).all():
             raise ValueError("t holds NaN or infinite values: pass finite instants.")
-        later = self._system.along_delays()
-        shifts = (np.tensordot(self._delay_errors, dM, 1) for dM in later)
+        y, changes = self._step(t)
+        return StepResponse(t, y, self._std(changes, lambda model: model._step(t)[0]))
+
+    def _step(self, t: Array) -> tuple[Array, ...]:
+        """The step response, and how it moves with each independent error."""
+        shifts = (np.tensordot(self._delay_errors, dM, 1) for dM in self._system.along_delays())
         along = System(*map(np.add, self._spread, shifts))
         each = [features.step(self._system, along, j, t - d) for j, d in enumerate(self.delays)]
-        y, changes = (np.stack(parts, axis=-1) for parts in zip(*each, strict=True))
-        return StepResponse(
-            t, y, self._std(changes, y, self._rival and self._rival.step_response(t).y)
-        )
+        return tuple(np.stack(parts, axis=-1) for parts in zip(*each, strict=True))
 
     def _settling(self) -> float:
         """Return a time by which the step response has shown what it does."""

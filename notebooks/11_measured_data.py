@@ -26,7 +26,6 @@ from pathlib import Path
 import control
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.io import loadmat, savemat
 
 import hdpbsid
 from hdpbsid.display import COLORS, Slider, explore, upload_panel, use_style
@@ -74,17 +73,18 @@ plt.show()
 # - The input is smooth. It tells us about slow behaviour, and little about fast.
 # - No signal sticks at a limit, and no sample is missing.
 #
-# ## Choose the delay
+# ## Look for the delay
 #
 # Gas takes time to travel from the valve to the analyser. A pure delay $\tau$ has no finite state-space
-# model, so `identify` takes it as given:
+# model, so it gets a parameter of its own:
 #
 # $$
 # \dot x(t) = A\,x(t) + B\,u(t - \tau), \qquad y(t) = C\,x(t) + D\,u(t - \tau) + v(t).
 # $$
 #
 # Here $v$ is the **disturbance**: all of the output that the input does not explain. It need not be
-# white, and we return to it when we check the residuals.
+# white, and we return to it when we check the residuals. `identify` can estimate $\tau$, but we first
+# look for it by hand, to see what that takes.
 #
 # For a first estimate, ask which past inputs help to predict the output. With $y_k$ and $u_k$ the $k$-th samples,
 # fit by least squares an *ARX model* (autoregressive, with an extra input):
@@ -164,16 +164,41 @@ explore(draw_delay, delay=Slider("delay τ (s)", delays, start=0.0))
 # With no delay, the model lags in the only ways that it can: it is slow, and its feedthrough $D$ first
 # pushes the wrong way. So it falls short of the highest peak, and has dips that the furnace lacks.
 # With too much delay, it answers after the furnace has. From 18 to 31.5 s the fit hardly changes, because
-# $D$ makes up for a small error (exercise 11.2). The two best delays are 22.5 and 27 s, and we take
-# $\tau = 25$ s, between them.
+# $D$ makes up for a small error (exercise 11.2). The two best delays are 22.5 and 27 s.
 #
-# ## Choose the order
+# ## Identify
 #
-# More states give a model more freedom to follow the fitted samples, noise included, so the question is whether they earn their
-# place. Left without an order, `identify` chooses one, and lists what it tried in `model.candidates`. On a short record it is worth looking for yourself.
+# With `delay="auto"`, `identify` takes the same two steps. A regression like ours, at every shift at once, finds the region.
+# Then $\tau$ moves freely in the fit, with $D$ held at zero unless the data insist, so that $D$ cannot cover for it. With no
+# order given, it chooses that too.
 
 # %%
-delay = 25.0
+model = hdpbsid.identify(first, delay="auto", progress=False)
+pole, gain, delay = model.poles[0].real, model.gain.item(), model.delays.item()
+assert len(model.poles) == 1 and 22.5 < delay < 27
+model
+
+# %% [markdown]
+# The formula is the **transfer function** in time-constant form. Its leading number is the **gain**: the lasting change of the
+# output for a unit change of the input. It is negative, as the plot promised. The factor $e^{-s\tau}$ is the delay, and the
+# number before $s$ in the denominator is the **time constant** $-1/\lambda$, where $\lambda$ is the pole. All are in the furnace's
+# own units, and each ± is one standard error. A step of the input shows the three at a glance.
+
+# %%
+figure = model.plot_step()
+figure.axes[-1].set_xlabel("time since the step (s)")
+plt.show()
+
+_, change, _ = model.step_response([delay - 1, delay - 1 / pole])
+assert np.allclose(change.ravel(), [0, (1 - np.exp(-1)) * gain])
+
+# %% [markdown]
+# Nothing happens for the length of the delay. One time constant later the output has gone 63% of the way, and it ends at the gain.
+#
+# Was one state enough? More states give a model more freedom to follow the fitted samples, noise included, so the question is
+# whether they earn their place. `model.candidates` lists what `identify` tried. On a short record it is worth looking for yourself.
+
+# %%
 orders = [1, 2, 3]
 order_fits = [attempt(first, order, delay).fit(first)[0] for order in orders]
 assert order_fits[0] > 90 and max(order_fits) - order_fits[0] < 3
@@ -186,19 +211,6 @@ plt.show()
 # %% [markdown]
 # One state gives over 90%, and two more add less than 3 points. We keep order 1. Delay and order trade against
 # each other, because extra states can imitate a delay: exercise 11.1 tries that.
-#
-# ## Identify
-
-# %%
-model = hdpbsid.identify(first, 1, delay=delay, progress=False)
-pole = model.poles[0].real
-gain = model.frequency_response([0.0])[0, 0, 0].real
-print(f"time constant: {-1 / pole:.0f} s")
-print(f"steady-state gain: {gain:.1f} % CO2 per coded unit")
-
-# %% [markdown]
-# The time constant is $-1/\lambda$, where $\lambda$ is the pole, and the gain is the frequency response at zero.
-# The gain is negative, as the plot promised. Both are in the furnace's own units, with no sample interval to convert.
 #
 # ## Validate on held-out samples
 #
@@ -318,7 +330,7 @@ plt.show()
 # says nothing about a fast mode that the input never stirred.
 #
 # Error bars answer one question: how much would the estimate change with fresh noise of the same kind? They take the order
-# and the delay as right, and the plant as unchanging. The held-out half has put the last in doubt, so read them as the
+# as right, and the plant as unchanging. The held-out half has put the second in doubt, so read them as the
 # least uncertainty that we have.
 #
 # ## Hand the model to python-control
@@ -341,7 +353,7 @@ print(plant.input_labels, "→", plant.output_labels)
 # u = \frac{T_1 s + 1}{2\,g\,\tau\,s}\,(r - y),
 # $$
 #
-# where $r$ is the set point. Expect nothing for 25 s, and then a rise with little overshoot.
+# where $r$ is the set point. Expect nothing for about 25 s, and then a rise with little overshoot.
 
 # %%
 controller = control.tf([-1 / pole, 1], [2 * gain * delay, 0])
@@ -359,27 +371,53 @@ plt.show()
 # %% [markdown]
 # The ripple before 25 s comes from the Padé approximation, not from the furnace.
 #
-# ## Save it for MATLAB
+# ## Save it
 #
-# The plant is a few arrays, which SciPy writes as a MAT-file. They are all that a simulation needs. The noise model is
-# not among them, so the file cannot reproduce `model.predict`. We use a temporary folder and read the file back. To keep
-# it, set `path = "furnace.mat"`.
+# `model.save` writes a JSON file, from which `load_model` restores everything: the error bars and the noise model too. We use a
+# temporary folder here. To keep the file, pass a name of your own.
 
 # %%
-names = ["A", "B", "C", "D", "delay", "u_offset", "y_offset"]
 with tempfile.TemporaryDirectory() as folder:
-    path = Path(folder) / "furnace.mat"
-    savemat(path, {name: getattr(model, name) for name in names}, oned_as="column")
-    saved = loadmat(path)
-assert all(np.allclose(saved[name], getattr(model, name)) for name in names)
+    model.save(Path(folder) / "furnace.json")
+    again = hdpbsid.load_model(Path(folder) / "furnace.json")
+assert np.array_equal(again.predict(second), model.predict(second))
+assert np.array_equal(again.gain_std, model.gain_std)
 
 # %% [markdown]
+# For MATLAB, use a name that ends in .mat: `model.save("furnace.mat")`.
 # MATLAB's Control System Toolbox keeps the delay exact:
 #
 # ```matlab
 # m = load("furnace.mat");
-# plant = ss(m.A, m.B, m.C, m.D, "InputDelay", m.delay);
+# plant = ss(m.A, m.B, m.C, m.D, "InputDelay", m.delays);
 # ```
+#
+# ## When samples are bad
+#
+# This record is clean, and most logs are not. Least squares takes every value seriously, so one wild value can outweigh hundreds of
+# good ones. Let the analyser drop out twice and spike once.
+
+# %%
+spoilt_y = first.y.copy()
+spoilt_y[[40, 41, 90]], spoilt_y[120] = 0, 70
+spoilt = hdpbsid.Record(first.t, first.u, spoilt_y, output_names=first.output_names)
+
+with warnings.catch_warnings(record=True, action="always") as told:
+    mended = hdpbsid.identify(spoilt, delay="auto", progress=False)
+    trusting = hdpbsid.identify(spoilt, 1, delay=delay, outliers=False, progress=False)
+print(told[0].message)
+print(f"standard error of the gain, with them set aside: {mended.gain_std.item():.2f}")
+print(f"                            with them kept:      {trusting.gain_std.item():.1f}")
+assert len(mended.set_aside) == 4 and abs(mended.gain - gain) < model.gain_std
+
+figure = mended.plot_fit(spoilt)
+figure.axes[-1].set_xlabel("time (s)")
+plt.show()
+
+# %% [markdown]
+# `identify` treats the four values as missing, tells us so, and finds the same furnace. The crosses are drawn near the edge of the
+# plot when they lie far outside it. A sample is suspected if it leaves its neighbours and comes straight back. It stays
+# out only if a model fitted without it cannot explain it, so a sharp but true response is kept.
 #
 # ## Your own file
 #
@@ -402,8 +440,8 @@ oven
 
 # %% [markdown]
 # The panel fits a model, and checks it on held-out samples, for a file of up to about 10 MB. Upload it, check the
-# proposed columns, give the delay if there is one, and press **Identify**. Without a time column, give the time step. The delay is in the unit
-# of the time column, or in seconds for time stamps. Afterwards, `panel.model` and `panel.record` are yours to use in a new cell.
+# proposed columns, and press **Identify**. Without a time column, give the time step. Delays are estimated unless you type one, in the unit
+# of the time column, or in seconds for time stamps. Afterwards you can download the model, and `panel.model` and `panel.record` are yours to use in a new cell.
 
 # %%
 panel = upload_panel()
@@ -413,7 +451,7 @@ panel
 # ## What to remember
 #
 # - Plot the record first, and put part of it aside before you choose anything.
-# - Settle the delay before the order, and keep the lowest order that does the job.
+# - Delay and order trade against each other. Estimate the delay, and keep the lowest order that does the job.
 # - The fit says how large the errors are. The residuals say whether something is left to explain, and when it happened.
 # - A model has two parts, the plant and the noise model. White residuals are the work of both.
 # - Error bars measure noise. It takes residuals and held-out data to show that the model is of the wrong kind, or that

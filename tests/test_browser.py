@@ -16,7 +16,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 from scipy import signal
+from scipy.io import loadmat
 
+import hdpbsid
 from hdpbsid.cli import main
 
 from .chromium import MISSING, find_chromium, open_page
@@ -208,7 +210,7 @@ def test_uploaded_file_gives_its_plant(page, tmp_path):
     with page.expect_file_chooser() as chooser:
         cell.get_by_role("button", name="Upload a file").click()
     chooser.value.set_files(log)
-    report = cell.locator(".widget-html-content")
+    report = cell.locator(".widget-html-content").last
     expect(report).to_contain_text(re.compile("3 columns|Error"))
     assert "my rig.csv has 3 columns" in report.inner_text()
     cell.get_by_role("button", name="Identify").click()
@@ -219,6 +221,18 @@ def test_uploaded_file_gives_its_plant(page, tmp_path):
     ((real, imaginary),) = re.findall(r"(-[\d.]+) ± ([\d.]+)j", text)
     assert (float(real), float(imaginary)) == pytest.approx((-1.5, 2.5), rel=0.01)
     expect(cell.locator("img.widget-image").nth(1)).to_be_visible()  # the record, then the fit
+
+    for name in ("model.json", "model.mat"):
+        with page.expect_download() as download:
+            cell.get_by_role("link", name=name).click()
+        download.value.save_as(tmp_path / download.value.suggested_filename)
+    assert hdpbsid.load_model(tmp_path / "model.json").poles[1] == pytest.approx(-1.5 + 2.5j, 0.01)
+    assert loadmat(tmp_path / "model.mat")["A"].shape == (2, 2)
+
+
+def test_the_transfer_function_is_typeset(page):
+    cell = show_cell(page, 'delay="auto"')
+    expect(cell.locator("mjx-container mjx-mfrac")).to_be_visible()
 
 
 # This one comes last, because it ends the kernel that the others share.

@@ -18,6 +18,7 @@ def test_example_runs_and_finds_the_furnace_time_constant():
     exec(re.search(r"```python\n(.*?)```", README, re.DOTALL).group(1), names)
     plt.close("all")
     assert len(names["model"].A) == 1 and 18 < -1 / names["model"].poles[0].real < 26
+    assert re.search(r"# (G\(s\) = .*\))", README)[1] in repr(names["model"])
 
 
 def test_verdict_is_the_ledgers():

@@ -1,10 +1,13 @@
+import base64
 import html
+import io
 import re
 from datetime import datetime
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from scipy.io import loadmat
 from scipy.signal import lfilter
 
 import hdpbsid
@@ -13,11 +16,13 @@ from hdpbsid.display import upload_panel
 from .test_readers import workbook
 
 
-def first_order_log(header="time,u,y"):
+def first_order_log(header="time,u,y", late=0):
     """Return samples of dy/dt = -y + u, as text."""
     rng = np.random.default_rng(0)
     u = np.repeat(rng.normal(size=30), 10)
-    y = lfilter([0, 1 - np.exp(-0.1)], [1, -np.exp(-0.1)], u) + 0.01 * rng.normal(size=300)
+    y = lfilter([0] * (1 + late) + [1 - np.exp(-0.1)], [1, -np.exp(-0.1)], u) + 0.01 * rng.normal(
+        size=300
+    )
     return header + "\n" + "".join(f"{k / 10},{u[k]},{y[k]}\n" for k in range(300))
 
 
@@ -44,7 +49,7 @@ def test_upload_and_click_give_the_plant_and_the_code_for_it(tmp_path, monkeypat
     panel.button.click()
     assert panel.model.poles == pytest.approx([-1], rel=0.02)
     assert "Fit on the last 30%, held out: y 9" in said(panel)
-    assert [bytes(image.value[1:4]) for image in panel.figures.children] == [b"PNG"] * 4
+    assert [bytes(image.value[1:4]) for image in panel.figures.children] == [b"PNG"] * 5
     assert plt.get_fignums() == before
 
     monkeypatch.chdir(tmp_path)
@@ -52,6 +57,20 @@ def test_upload_and_click_give_the_plant_and_the_code_for_it(tmp_path, monkeypat
     scope = {"hdpbsid": hdpbsid}
     exec(said(panel).split("in code:\n")[1], scope)
     assert scope["model"].poles == pytest.approx(panel.model.poles)
+
+
+def test_the_delay_is_estimated_unless_one_is_typed_and_both_files_are_offered(tmp_path):
+    panel = upload(first_order_log(late=4))
+    panel.button.click()
+    assert panel.model.delays == pytest.approx([0.4], abs=0.01) and "delay='auto'" in said(panel)
+    links = [re.search('base64,(.*?)"', link.value)[1] for link in panel.downloads.children]
+    (tmp_path / "model.json").write_bytes(base64.b64decode(links[0]))
+    assert hdpbsid.load_model(tmp_path / "model.json").delay_std == panel.model.delay_std
+    assert loadmat(io.BytesIO(base64.b64decode(links[1])))["delays"] == panel.model.delays
+
+    panel.fields["delay"].value = 0.4
+    panel.button.click()
+    assert panel.model.delay == 0.4 and not panel.model.delay_std.any()
 
 
 @pytest.mark.parametrize(
@@ -78,7 +97,7 @@ def test_names_stay_text():
     panel.button.click()
     assert "<b>u</b> → $y_$" in said(panel)
     assert "<b>" not in panel.text.value and "<i>" not in panel.text.value
-    assert len(panel.figures.children) == 4
+    assert len(panel.figures.children) == 5
 
 
 def test_errors_and_warnings_are_shown_and_old_results_go():
@@ -92,6 +111,7 @@ def test_errors_and_warnings_are_shown_and_old_results_go():
     panel.button.click()
     assert said(panel).startswith("Error: Column 'u' is chosen twice")
     assert panel.model is None and not panel.figures.children and not panel.button.disabled
+    assert not panel.downloads.children
 
     upload("", panel)
     assert "empty" in said(panel) and panel.button.disabled

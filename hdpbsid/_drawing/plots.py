@@ -99,7 +99,7 @@ def plot_step(
     t: Array, y: Array, std: Array, titles: Sequence[str], source: Source, axes: Any
 ) -> Figure:
     """Plot step responses `y`, shape (M, n_y, n_u), one row for each output."""
-    figure, grid = _grid(axes, *y.shape[1:], 2.4)
+    figure, grid = _grid(axes, y.shape[1], y.shape[2], 2.4)
     for ((i, j), ax), title in zip(np.ndenumerate(grid), titles, strict=True):
         ax.plot(t, y[:, i, j], color=source.colour, label=source.label)
         if not np.isnan(std).all():

@@ -28,6 +28,7 @@ _WILD = 4.5  # median sizes, or three standard deviations: larger errors are cut
 # A refit may take back this many times the variance of the errors, and this share of the outputs'.
 _UNREFITTED, _LITTLE = 4, 0.01
 _INTEGRATES = 5  # standard errors of its rate: an infinite gain is a strong claim
+_LIGHTLY = 0.1  # damping below which a mode swings more than five times before it dies out
 _PRESSED = 1e-3  # a pole that decays by less than this over the record rests on the limit
 
 
@@ -139,6 +140,12 @@ class Candidate:
         poles = np.linalg.eigvals(self.fit.system.A) / self.line.slowest
         lasting = (poles.real > -_DIES_OUT) & (abs(poles.imag) < 2 * np.pi * _SWINGS)
         return int(lasting.sum()) - (self.known.integrators or 0)
+
+    @property
+    def ringing_modes(self) -> int:
+        """The number of pairs of poles that are lightly damped."""
+        poles = np.linalg.eigvals(self.fit.system.A)
+        return int(np.sum(np.abs(poles.real) < _LIGHTLY * poles.imag))
 
     @cached_property
     def drift_in_errors(self) -> int:

@@ -1,4 +1,4 @@
-"""Does the record contradict what was taken for granted: the delay, the hold, linearity?
+"""Whether the record contradicts what was taken for granted: the delay, the hold, linearity.
 
 Each test sets the winner beside a witness that assumes something else. The witness is never
 returned; it only words the warning.
@@ -98,10 +98,10 @@ def other_hold(winner: Candidate, proposals: Proposals, other: Callable[[], Time
     On even samples, the wrong hold shifts the input by half a sample. A model makes up for that
     exactly, with a feedthrough or a fast zero that the right hold does without.
     """
-    fit = winner.as_simulator.fit
-    if winner.unstable or not fit.structure.order or not proposals.driven:
+    fit = winner.fit
+    if not fit.structure.order or not proposals.driven:
         return False
-    structure, line = replace(fit.structure, stable=winner.structure.stable), fit.line
+    structure, line = replace(fit.structure, one_offset=False), fit.line
     if smoothness := _without_half_sample_zeros(winner):
         structure, allowance = (
             replace(structure, feedthrough=False, smoothness=smoothness),
@@ -116,7 +116,9 @@ def other_hold(winner: Candidate, proposals: Proposals, other: Callable[[], Time
     line = replace(line, inputs=line.inputs._replace(slope=other().inputs.slope))
     system = obeying(fit.system._replace(D=fit.system.D * structure.feedthrough), structure)
     goal = fit.cost + allowance
-    return minimise(settle(structure, system, fit.origin, line), proposals.tick, goal).cost < goal
+    start = settle(structure, system, fit.origin, line)
+    start = replace(start, colour=fit.colour, loudness=fit.loudness)
+    return minimise(start, proposals.tick, goal).cost < goal
 
 
 def _without_half_sample_zeros(winner: Candidate) -> tuple[int, ...]:

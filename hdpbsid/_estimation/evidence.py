@@ -179,7 +179,7 @@ def past(u: Array, pieces: int) -> Array:
 
 
 def independence(w: Array, line: Timeline) -> float:
-    """Return the p-value that whitened errors `w`, NaN where unknown, owe nothing to past inputs."""
+    """Return the p-value that whitened errors `w`, NaN if unknown, owe nothing to the inputs."""
     part = line.excerpt(_INPUT_ROWS)
     measured = part.seen.any(axis=1)
     w, inputs = w[part.rows[measured]], part.u[measured]

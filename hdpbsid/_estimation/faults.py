@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, percentile_filter
-from scipy.special import ndtr, pdtrc
+from scipy.special import ndtr, ndtri, pdtrc
 
 from .._checks import Array
 from .._simulation.timeline import Timeline
@@ -28,6 +28,7 @@ _PLATEAU = 8  # samples: a shorter stop of a coarse sensor does no harm
 _BRIEF = 0.05  # share of the record past which a level is no dropout, if a sensor could hold it
 _SUDDEN = 0.6  # share of an error that arrives in one sample; a rising transient brings under half
 _ROUNDING = 1e-6  # of the output's spread: no measurement is finer, so less is no error at all
+_JUMPS = 1.3  # the spread of white noise about its neighbours' mean, over its median move
 _MAD = 1.4826  # a Gaussian's standard deviation over its median absolute deviation
 
 
@@ -75,7 +76,7 @@ def suspects(line: Timeline) -> Array:
         stale = _stale(runs)
         found = stale * (REPEATED if stale.sum() >= _LOGGER else STUCK)
         astray = _juts_out(runs) & (stale | (runs.lengths <= _BRIEF * seen.sum() + 1))
-        near = _near(kicks, seen)[runs.firsts]
+        near = np.logical_or.reduceat(_near(kicks, seen), runs.firsts)
         if _may_respond(kicks, astray & near):  # then only a model can tell a spike from a response
             astray &= ~near | stale
         found[astray] = np.where((runs.lengths > 1) | (runs.values == 0), DROPOUT, SPIKE)[astray]
@@ -101,7 +102,7 @@ def _near(kicks: Array, seen: Array) -> Array:
 
 
 def _may_respond(kicks: Array, odd: Array) -> bool:
-    """Whether `odd` samples close to kicks may be the plant's doing: not if most kicks have none."""
+    """Whether `odd` samples close to kicks may be a response: not if most kicks have none."""
     return bool(kicks.sum() < _FEWEST or odd.sum() > _COMMON * kicks.sum())
 
 
@@ -140,9 +141,11 @@ def _juts_out(runs: _Runs) -> Array:
     closes = np.r_[runs.opens[1:], True]
     near_end = np.convolve(runs.opens | closes, [1, 1, 1], "same") > 0
     found &= ~near_end | (np.minimum(moves, onward) > _FAR * usual)
+    # A sensor without noise may well hold its first or last level for long.
+    short, noisy = runs.lengths <= 2, np.mean(np.diff(np.sign(np.diff(values))) != 0) > _COMMON
     for end, jump, shift in ((runs.opens, onward, -3), (closes, moves, 2)):
         after = np.roll(maximum_filter1d(moves, 3), shift)
-        found[end] = (jump > _FAR * np.maximum(usual, after))[end] & (runs.lengths[end] <= 2)
+        found[end] = (jump > _FAR * np.maximum(usual, after))[end] & (short | noisy)[end]
     return found & ~(runs.opens & closes)
 
 
@@ -153,6 +156,7 @@ def verdict(line: Timeline, suspected: Array, outputs: Array, trusted: bool) -> 
     alone. The large errors of any other may be its own.
     """
     kinds, kicks = np.zeros_like(suspected), _kicks(line)
+    limit = -ndtri(_FALSE_ALARM / 2 / line.seen.sum())  # standard deviations that no sample reaches
     for i, seen in enumerate(line.seen.T):
         y, found, model = line.y[seen, i], suspected[seen, i], outputs[seen, i]
         good, e, runs = found == GOOD, y - model, _Runs.of(y, line.piece[seen])
@@ -168,7 +172,7 @@ def verdict(line: Timeline, suspected: Array, outputs: Array, trusted: bool) -> 
         usual = np.full(len(y), max(np.median(moves), floor))
         if (near & good).any():  # a model may well err more at the kicks
             usual[near] = max(usual[0], np.quantile(moves[near[good]], 0.9) / 2)
-        found[(found < STUCK) & (jump < np.maximum(own / 2, (_FAR - 1) * usual))] = GOOD
+        found[(found < STUCK) & (jump < np.maximum(own / 2, _JUMPS * limit * usual))] = GOOD
         if (stale := found >= STUCK).any() and np.abs(e[stale]).max() <= 2 * floor:
             found[stale] = GOOD
 
@@ -178,7 +182,8 @@ def verdict(line: Timeline, suspected: Array, outputs: Array, trusted: bool) -> 
         found = np.where(found == GOOD, runs.spread_out(stuck * STUCK), found)
         if trusted:
             new = found == GOOD
-            new[new] = _too_far(e[new], size, found[found < STUCK] > GOOD, line.y.shape[1])
+            sizes = np.maximum(size, _size_by_piece(e[new], line.piece[seen][new]))
+            new[new] = _too_far(e[new], sizes, found[found < STUCK] > GOOD, line.y.shape[1])
             new &= _abrupt(new | ~good, e)
             if _may_respond(kicks, new & near):  # the model may lack a fast transient
                 new &= ~near | (np.abs(y - median_filter(y, 3, mode="nearest")) > np.abs(e) / 2)
@@ -197,7 +202,14 @@ def _abrupt(odd: Array, e: Array) -> Array:
     return found
 
 
-def _too_far(e: Array, size: float, known: Array, outputs: int) -> Array:
+def _size_by_piece(e: Array, piece: Array) -> Array:
+    """Return each error's standard deviation in its own piece, plus that figure's uncertainty."""
+    parts = np.split(np.abs(e), 1 + np.flatnonzero(np.diff(piece)))
+    sizes = [_MAD * np.median(part) * (1 + 2 / np.sqrt(len(part))) for part in parts]
+    return np.repeat(sizes, [len(part) for part in parts])
+
+
+def _too_far(e: Array, size: Array, known: Array, outputs: int) -> Array:
     """Mark the errors that Gaussian noise of this `size` does not explain.
 
     The more faults there are, `known` ones included, the less it takes to believe in another. That
@@ -206,7 +218,6 @@ def _too_far(e: Array, size: float, known: Array, outputs: int) -> Array:
     off = np.minimum(np.abs(e), np.abs(e - median_filter(e, _NEIGHBOURS, mode="mirror")))
     # Noise may be louder at some times. A smaller rise than this is only the median's own scatter.
     local = _MAD * median_filter(off, 2 * _NEIGHBOURS + 1, mode="mirror")
-    size *= 1 + 2 / np.sqrt(len(e))  # it is itself uncertain
     p = 2 * ndtr(-off / np.where(local > 1.3 * size, 1.3 * local, size))
     ranked = np.sort(p)
     passes = ranked * outputs <= _FALSE_ALARM * (known.sum() + np.arange(1, len(p) + 1)) / len(

@@ -25,6 +25,7 @@ from .fit import Fit
 
 _AKAIKE = 2.0  # the least price: with it, a score is the cost to expect on new samples
 _CLOSE = 2  # parameters' worth: about what chance puts between two sound fits of one plant
+_UNSEEN = 5  # time constants within a sample, after which under 1% of a mode is left
 _HALVING = np.log(2)  # the fall in cost, for each value, when errors lose half their variance
 _DOUBT = 5  # parameters' worth: more than a spare state gains from white noise, wherever it sits
 
@@ -58,6 +59,10 @@ def score(candidate: Candidate, among_orders: bool) -> Scored:
     if not fit.structure.simulator:
         response += _CLOSE * unit if candidate.approximate else -_AKAIKE * saved
 
+    # A step test that wrongly doubts its start at rest loses its gain, so doubt pays extra.
+    if candidate.known.step_test and fit.structure.order and not fit.structure.at_rest:
+        response, prediction = response + _CLOSE * unit, prediction + _CLOSE * np.log(count)
+
     strong, slight = _surcharges(candidate, among_orders, count)
     prediction += strong if fit.structure.simulator else slight  # a noise model allows for drift
     return Scored(candidate, float(response + strong), float(prediction), unit)
@@ -74,12 +79,18 @@ def _surcharges(candidate: Candidate, among_orders: bool, count: int) -> tuple[f
         in_loop = candidate.unstable and candidate.explains_loop  # its growth is no drift
         weak = structure.order > 1 and not candidate.determined
         doubtful = (0 if in_loop else candidate.lasting_modes) + weak
-    # In a step test, a step at the first sample with a longer delay could mimic the true step.
-    doubtful += structure.start == "stated" and candidate.known.starts[0] == "first"
+    if candidate.known.step_test:
+        # The wrong input before the record can be made up for, by a delay or by a zero.
+        doubtful += structure.at_rest and structure.start != candidate.known.starts[0]
+        # After one step, a ringing mode is a free sinusoid, which finds the noise's highest peak.
+        doubtful += _CLOSE / _DOUBT * candidate.ringing_modes * among_orders
     # A free delay may stop anywhere on a step's rise, if a feedthrough jumps the rest.
     doubtful += (
         _CLOSE / _DOUBT * bool(structure.delays and structure.feedthrough and structure.order)
     )
+    # The same goes for a pole that dies out well within a sample, and stands in for a feedthrough.
+    unseen = candidate.fastest * candidate.line.step.mean() > _UNSEEN
+    doubtful += _CLOSE / _DOUBT * (unseen and structure.delays)
     # And a drift that dwarfs the response could be an integrator's ramp, so it yields in a tie.
     if structure.drift and candidate.known.step_test and candidate.drift_dominates:
         doubtful += 1 + 1 / _DOUBT

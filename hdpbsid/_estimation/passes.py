@@ -95,7 +95,7 @@ def search_until_settled(
         unknown = early | unexplained(winner.line, winner.structure.at_rest)
         found = kinds
         if suspected is not None:
-            found = faults.verdict(whole.without(unknown), suspected, *_witness(winner))
+            found = faults.verdict(whole.without(unknown), suspected, *_witness(ranked))
         line = whole.delayed(winner.line.delays).without((found > 0) | unknown)
         if np.array_equal(line.seen, winner.line.seen):
             return Outcome(ranked, proposals, found)
@@ -116,10 +116,26 @@ def search_until_settled(
     return Outcome(ranked, proposals, kinds)
 
 
-def _witness(winner: Candidate) -> tuple[Array, bool]:
-    """Return the winner's outputs at every row, and whether its errors can be taken for noise."""
-    plain = winner.as_simulator.fit
-    return run(plain.system, plain.line, plain.constants), winner.leaves_only_noise
+def _witness(ranked: list[Scored]) -> tuple[Array, bool]:
+    """Return a model's outputs at every row, and whether its errors can be taken for noise.
+
+    Spare states learn to follow bad samples. So the model is the simplest that explains the
+    typical sample about as well as the winner does.
+    """
+
+    def outputs(candidate: Candidate) -> tuple[Array, float]:
+        plain = candidate.as_simulator.fit
+        found = run(plain.system, plain.line, plain.constants)
+        return found, float(np.median(np.abs(found - plain.line.y)[plain.line.seen]))
+
+    winner = ranked[0].candidate
+    best, typical = outputs(winner)
+    by_order = {scored.candidate.structure.order: scored.candidate for scored in ranked[::-1]}
+    for order in sorted(order for order in by_order if order < winner.structure.order):
+        found, size = outputs(by_order[order])
+        if size < (1 + _SLIGHT) * typical and by_order[order].leaves_only_noise:
+            return found, True
+    return best, winner.leaves_only_noise
 
 
 def _is_slight(winner: Candidate, line: Timeline) -> bool:

@@ -56,6 +56,9 @@ def structures(fit: Fit, spread: System, white: bool) -> Iterator[Structure]:
             if white or np.mean(np.abs(D) + 2 * std) < _SMALL:
                 yield replace(now, feedthrough=False)
         return
+    # A delay imitates a fast zero to first order. The cost then rises with the fourth power of the
+    # distance, and Wald's statistic overstates that four times.
+    limit *= 4 if fit.delays_move else 1
     for channel in range(B.shape[1]):
         smoothness = list(now.smoothness or [0] * B.shape[1])
         smoothness[channel] += 1

@@ -94,6 +94,8 @@ class Quadratic:
         damped = self.curvature + np.diag(damping + gain_damping * self._is_gain)
         move = np.linalg.solve(damped, self.slope)
         move = self._within_limits(move, damped)
+        if not np.isfinite(move / self.norms).all():
+            raise np.linalg.LinAlgError("The step overflows.")
         promise = float(self._from_own + move @ (2 * self.slope - self.curvature @ move))
         move = move / self.norms
         own = self._own_follow @ np.r_[-move, 1]

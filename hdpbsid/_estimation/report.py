@@ -36,7 +36,7 @@ class Context(NamedTuple):
 
 
 def set_aside(records: Sequence[Record], line: Timeline, kinds: Array) -> Array:
-    """List the samples that have a fault of these `kinds`, shape (N, n_y), on the records' clocks."""
+    """List the samples that have a fault of these `kinds`, shape (N, n_y)."""
     kinds = kinds[line.rows]
     samples, outputs = np.nonzero(kinds)
     found = np.empty(len(samples), SET_ASIDE)
@@ -62,8 +62,9 @@ def refined(ranked: list[judge.Scored], context: Context) -> Model:
         verdict = judge.standing(scored, best) or "worse response"
         rest = _rest(candidate, context.proposals)
         model = _model(replace(fit, system=system), rest, context)
-        mixing = candidate.as_simulator.fit.mixing
-        simulates = mixing is not None and not diverges(system.A, fit.line)
+        mixing, percent = candidate.as_simulator.fit.mixing, None
+        if mixing is not None and not diverges(system.A, fit.line):
+            percent = (100 - 100 / mixing.diagonal() / spread).tolist()
         model.settings |= {
             "refined": True,
             "feedthrough": structure.feedthrough,
@@ -79,7 +80,7 @@ def refined(ranked: list[judge.Scored], context: Context) -> Model:
             "one_offset": structure.one_offset,
             "noise_by_piece": structure.loudness,
             "converged": fit.converged,
-            "fit": (100 - 100 / np.diagonal(mixing) / spread).tolist() if simulates else None,
+            "fit": percent,
             "response_score": float((scored.response - best.response) / best.unit),
             "prediction_score": float((scored.prediction - winner.prediction) / price),
             "verdict": "chosen" if scored is winner else verdict,

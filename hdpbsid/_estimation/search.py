@@ -15,7 +15,7 @@ from .judge import Scored
 from .likelihood import minimise
 from .proposals import Proposals
 from .starts import Starts
-from .structure import Knowledge, Start, Structure
+from .structure import Knowledge, Structure
 from .units import Units
 
 _PAIR = 2  # one more state may bring nothing where a complex pair would
@@ -24,7 +24,7 @@ _SAME = 1.0  # two costs this close, a standard error apart, come from the same 
 _INSTANT = 1.0  # per sample: a faster pole may stand in for a feedthrough
 _IN_REACH = 8  # parameters' worth: a few zeros, and the doubt on a state that goes with them
 _TELLING = 100  # values: with fewer, errors pass for white whatever the model
-_WORTH = 0.2  # share of a variance: a start at rest that removes less is not worth assuming
+_WORTH = 0.6  # share of a variance: a start at rest that removes less is not worth assuming
 
 # How many starts a structure may get.
 _ALONE = 10  # with no relative, a missed mode would never be found again
@@ -68,7 +68,7 @@ class Search:
             if ranked and order > ranked[0].candidate.structure.order + _PAIR:
                 break
             if ranked and order > _PAIR:
-                simplest = replace(simplest, start=self._likeliest_start(ranked))
+                simplest = replace(simplest, start=ranked[0].candidate.structure.start)
             # If only white noise is left, a further mode is faint, and best sought in the errors.
             faint = (
                 bool(ranked) and ranked[0].candidate.undisturbed and ranked[0].candidate.credible
@@ -84,12 +84,6 @@ class Search:
                     self._attempt(replace(simplest, start=start), _NEW_ORDER)
         return self._ranked()
 
-    def _likeliest_start(self, ranked: list[Scored]) -> Start:
-        """Return the first kind of start, by what is known, that responds about as well as any."""
-        best = judge.standard(ranked)
-        close = {s.candidate.structure.start for s in ranked if judge.is_close(s, best)}
-        return next(start for start in self.known.starts if start in close)
-
     def simplify(self) -> list[Scored]:
         """Try the plainer structures that the leaders do not rule out, one assumption at a time."""
         while structure := next(filter(self._is_new, self._plainer()), None):
@@ -104,29 +98,32 @@ class Search:
     def _plainer(self) -> Iterator[Structure]:
         if not (ranked := self._ranked()):
             return
-        for leader in chain([ranked[0].candidate], self._contenders(ranked)):
+        winner = ranked[0].candidate
+        for leader in chain([winner], self._contenders(ranked)):
             now = leader.structure
             if self._is_large(now) and leader.approximate:
                 continue
             yield from leader.plainer
             if now.drift:
                 yield replace(now, drift=now.drift - 1)
-            if now.order and not self.known.step_test and self._may_rest(leader):
-                yield replace(now, start="first")
+            if self.known.step_test or now.at_rest or not now.order:
+                continue
+            if leader is not winner:  # it must be compared on equal terms
+                yield replace(now, start=winner.structure.start)
+            elif leader.undisturbed:  # else the test is weak, and the state never quite at rest
+                resting = (replace(now, start=start) for start in self.known.starts[1:])
+                yield from (plain for plain in resting if self._may_rest(leader, plain))
 
-    def _may_rest(self, leader: Candidate) -> bool:
+    def _may_rest(self, leader: Candidate, structure: Structure) -> bool:
         """Whether a start at rest agrees with a free start, and would make the plant surer."""
-        # Under a disturbance the test is weak, and the state is never quite at rest.
-        if leader.structure.at_rest or not leader.undisturbed:
-            return False
-        test = leader.rest(leader.line.before)
+        test = leader.rest(self.proposals.line_for(structure, leader.line.delays).before)
         return test.possible and test.worth > _WORTH
 
     def again(self, structures: Sequence[Structure]) -> list[Scored]:
-        """Fit only these structures, each from its earlier fit."""
+        """Fit only these structures, each from its earlier fit, and the plainer ones."""
         for structure in structures:
             self._attempt(structure, _NEARBY)
-        return self._ranked()
+        return self.simplify()
 
     def _follow_drift(self, structure: Structure) -> None:
         """Raise the degree of a drift for as long as the errors call for it."""
@@ -183,10 +180,9 @@ class Search:
         for start in islice(self.starts.of(structure, grown), starts):
             if self._descend(start, minima):
                 break
-        if self._may_be_misplaced(structure) and (
-            start := self.starts.at_other_delays(self.fits[structure])
-        ):
-            self._descend(start, minima)
+        if self._may_be_misplaced(structure):
+            if shifted := self.starts.at_other_delays(self.fits[structure]):
+                self._descend(shifted, minima)
         if scored := self.tried[structure]:
             best = scored.candidate
             best.minima = [fit for fit in minima if fit.cost > best.fit.cost + _SAME]

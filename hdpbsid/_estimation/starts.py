@@ -32,7 +32,7 @@ from .units import Units
 
 _LITTLE = 0.5  # share of the variance left by a proposal that has missed the main modes
 # Fits that differ in these have costs that say little about which is the better start.
-_TELLING = ("stable", "gain", "colour", "loudness", "one_offset")
+_TELLING = ("feedthrough", "stable", "gain", "colour", "loudness", "one_offset")
 _IN_REACH = 1.5  # samples: a descent covers this much delay, so a scan that differs less agrees
 
 

@@ -118,7 +118,8 @@ def step(system: System, along: System, channel: int, t: Array) -> tuple[Array, 
     n_y, n = system.C.shape
     grid, place = np.unique(np.r_[0, t.max(initial=0) or 1, t.clip(0)], return_inverse=True)
     u = np.tile(np.eye(system.B.shape[1])[channel], (len(grid), 1))
-    line, constants = lay_out([Record(grid, u, hold="zero")], whole=True), np.zeros((1, n + n_y))
+    record = Record(grid, u, np.zeros((len(grid), n_y)), hold="zero")
+    line, constants = lay_out([record], whole=True), np.zeros((1, n + n_y))
     system, along = system._replace(L=0 * system.L), along._replace(L=0 * along.L)
     derivatives = Sensitivities(system, line, along, n + n_y)
     changes = np.dstack([derivatives.whole(part) for part in derivatives.stretches(constants)])

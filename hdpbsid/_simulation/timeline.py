@@ -208,27 +208,26 @@ def lay_out(records: Sequence[Record], *, whole: bool = False) -> Timeline:
             if len(j):
                 pieces.append(_piece(record, i, j))
                 opens.append(number == 0)
-    t, y, rows, t_u, u, slope, tolerances = zip(*pieces, strict=True)
+    t, y, rows, t_u, u, slopes, tolerances = zip(*pieces, strict=True)
     starts, spares = (np.cumsum([0, *map(len, column)]) for column in (t, t_u))
     # On the common clock, each piece begins well after the last sample of the one before it.
     lengths = np.array([max(a[-1], b[-1]) for a, b in zip(t, t_u, strict=True)])
     margin = max(lengths.mean(), 4 * max(tolerances)) or 1.0
     offsets = np.cumsum(lengths + margin) - lengths - margin
-    t_u = np.concatenate(t_u) + np.repeat(offsets, np.diff(spares))
-    t_u[spares[:-1]] = offsets - margin / 2
-    t, slope, sizes = np.concatenate(t), np.vstack(slope), np.diff(starts)
+    sampled = np.concatenate(t_u) + np.repeat(offsets, np.diff(spares))
+    sampled[spares[:-1]] = offsets - margin / 2
+    slope, sizes = np.vstack(slopes), np.diff(starts)
     slope = slope if slope.any() else slope[:, :0]
-    inputs = Inputs(t_u, np.vstack(u), slope, spares[:-1], max(tolerances))
     return Timeline(
-        t,
-        np.vstack(y),
-        starts,
-        np.concatenate([own + start for own, start in zip(rows, starts, strict=False)]),
-        inputs,
-        t + np.repeat(offsets, sizes),
-        np.repeat(spares[:-1], sizes),
-        np.array(opens),
-        np.zeros(inputs.u.shape[1]),
+        t=np.concatenate(t),
+        y=np.vstack(y),
+        starts=starts,
+        rows=np.concatenate([own + start for own, start in zip(rows, starts, strict=False)]),
+        inputs=Inputs(sampled, np.vstack(u), slope, spares[:-1], max(tolerances)),
+        clock=np.concatenate(t) + np.repeat(offsets, sizes),
+        spare=np.repeat(spares[:-1], sizes),
+        opens=np.array(opens),
+        delays=np.zeros(u[0].shape[1]),
     )
 
 

@@ -118,7 +118,8 @@ def _learnt_since(system: System, colour: Colour, line: Timeline, w: Array, step
     gaps, kind = np.unique(np.diff(line.t[line.rows]).clip(0).round(9), return_inverse=True)
     transitions = expm(np.multiply.outer(gaps, A))[kind]
     pulse = np.eye(1, steps)[0]
-    echoes = np.array([scipy.signal.lfilter(*colour.polynomials(i)[::-1], pulse) for i in outputs])
+    inverses = (colour.polynomials(i)[::-1] for i in range(len(C)))
+    echoes = np.array([scipy.signal.lfilter(*inverse, pulse) for inverse in inverses])
     # Follow the effect of every innovation at once, one instant further in each round.
     x, e, age = np.zeros((len(w), len(A))), w, np.zeros(w.shape, int)
     for k in range(1, steps):

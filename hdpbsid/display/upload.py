@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+from base64 import b64encode
 from collections.abc import Callable
 from functools import partial
 from html import escape
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._storage import to_json, to_matlab
 from ..methods.identify import identify
 from ..model import Model
 from ..readers import read_record
@@ -31,7 +33,8 @@ def upload_panel() -> Any:
     """Return a panel to upload a file, pick its columns, and identify and validate a model.
 
     End a notebook cell with it to show it. It reads what `read_record` reads, up to the 10 MB or
-    so that Jupyter lets a widget upload, and prints the code that gives the same model.
+    so that Jupyter lets a widget upload. It prints the code that gives the same model, and offers
+    the model for download, as JSON and for MATLAB.
 
     Returns
     -------
@@ -64,7 +67,8 @@ class _Panel:
             "time": w.Dropdown(description="Time column", **look),
             "dt": w.FloatText(1.0, description="Time step dt", **look),
             "order": choice("Order", **{str(n): n for n in range(1, 13)}),
-            "delay": w.FloatText(0.0, description="Input delay", **look),
+            "find_delay": w.Checkbox(True, description="Estimate the delays", **look),
+            "delay": w.FloatText(0.0, description="Known delay", **look),
             "held_out": w.BoundedIntText(30, min=0, max=80, description="Held out (%)", **look),
             "hold": choice("hold", zero="zero", linear="linear"),
             "decimal": choice("decimal", point=".", comma=","),
@@ -74,12 +78,16 @@ class _Panel:
             "sheet": w.Dropdown(description="sheet", **look),
         }
         self.text, self.figures = w.HTML(), w.VBox(layout={"align_items": "flex-start"})
+        self.downloads = w.HBox()
+        self._link = partial(w.HTML, layout={"margin": "0 2em 0 0"})
         self._image = partial(w.Image, format="png", layout={"max_width": "100%"})
         fields = list(self.fields.values())
         wrap = {"flex_flow": "row wrap", "max_width": "48em"}
-        more = w.Accordion([w.HBox(fields[7:], layout=wrap)], titles=["More options"])
-        main = w.HBox(fields[:7], layout=wrap)
-        self._box = w.VBox([self.upload, main, more, self.button, self.text, self.figures])
+        more = w.Accordion([w.HBox(fields[8:], layout=wrap)], titles=["More options"])
+        main = w.HBox(fields[:8], layout=wrap)
+        self._box = w.VBox(
+            [self.upload, main, more, self.button, self.downloads, self.text, self.figures]
+        )
 
         self._say(["Text, .xlsx, .mat or .npz, up to about 10 MB. For more, call read_record."])
         self._busy = False
@@ -88,6 +96,9 @@ class _Panel:
             self.fields[name].observe(lambda _: self._run(self._open), "value")
         self.fields["time"].observe(
             lambda change: setattr(self.fields["dt"], "disabled", bool(change.new)), "value"
+        )
+        self.fields["delay"].observe(
+            lambda _: setattr(self.fields["find_delay"], "value", False), "value"
         )
         self.button.on_click(lambda _: self._run(self._identify))
 
@@ -103,7 +114,7 @@ class _Panel:
             return
         self._busy, self.button.disabled = True, True
         self.record = self.model = None
-        self.figures.children = ()
+        self.figures.children = self.downloads.children = ()
         self._say(["Working…"])
         lines: list[str] = []
         problems = []
@@ -167,6 +178,7 @@ class _Panel:
     def _identify(self, lines: list[str]) -> None:
         options = {name: field.value for name, field in self.fields.items()}
         order, delay, held_out = (options.pop(name) for name in ("order", "delay", "held_out"))
+        delay = "auto" if options.pop("find_delay") else delay
         del options["dt" if options["time"] else "time"]
         options = {
             name: list(value) if isinstance(value, tuple) else value
@@ -180,10 +192,11 @@ class _Panel:
         cut = float(record.t_y[int(len(record.t_y) * (1 - held_out / 100))]) if held_out else None
         model = identify(record.between(stop=cut), order, delay=delay, progress=False)
         self.model, validation = model, record.between(cut)
+        self._offer(model)
         arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
         code = (
             f"To do the same in code:\nrecord = hdpbsid.read_record({self._name!r}, {arguments})\n"
-            f"model = hdpbsid.identify(record.between(stop={cut}), {order}, delay={delay})"
+            f"model = hdpbsid.identify(record.between(stop={cut}), {order}, delay={delay!r})"
         )
         lines += [repr(model), code]
         fits = zip(record.output_names, model.fit(validation), strict=True)
@@ -191,8 +204,31 @@ class _Panel:
         where = f"last {held_out}%, held out" if held_out else "samples that were fitted"
         verdict = ", ".join(f"{name} {fit:.1f}%" for name, fit in fits)
         lines.insert(-1, f"Fit on the {where}: {verdict}\n{test!r}")
-        for draw in (partial(model.plot_fit, validation), test.plot, model.plot_bode):
+        if not np.ptp(validation.u, axis=0).any():
+            lines.insert(-1, "No input moves there, so that fit says little. Hold out 0% instead.")
+        if len(model.set_aside) and held_out:
+            self._show(partial(model.plot_fit, record.between(stop=cut)))
+        for draw in (
+            partial(model.plot_fit, validation),
+            test.plot,
+            model.plot_step,
+            model.plot_bode,
+        ):
             self._show(draw)
+
+    def _offer(self, model: Model) -> None:
+        """Show links that hold the model's files themselves, so that no server is involved."""
+        self.downloads.children = [
+            self._link(
+                f'<a download="{name}" style="text-decoration: underline" '
+                f'href="data:application/octet-stream;base64,{b64encode(data).decode()}">'
+                f"Download {name}</a>, for {reader}"
+            )
+            for name, data, reader in (
+                ("model.json", to_json(model), "hdpbsid.load_model"),
+                ("model.mat", to_matlab(model), "MATLAB"),
+            )
+        ]
 
     def _show(self, draw: Callable[..., Any]) -> None:
         self.figures.children += (self._image(value=_render(draw, {})),)

@@ -23,7 +23,7 @@ _Found = list[tuple[int, str]]
 def read_record(
     path: Any,
     *,
-    inputs: _Choice,
+    inputs: _Choice | None,
     outputs: _Choice,
     time: _Choice | None = None,
     dt: float | None = None,
@@ -47,6 +47,7 @@ def read_record(
         Columns by name, or by position from 0. A name may differ from the file's in case and
         spaces, and may leave out a unit in brackets. An empty output cell is a missing sample,
         and an empty input cell means that the input was not logged at that instant.
+        ``inputs=None`` reads a free response.
     time : str, int, or a pair of them, optional
         The time column, or a date column and a clock column. Numbers keep their unit, and
         stamps become seconds from the first row. By default, a DataFrame's index of dates.
@@ -89,9 +90,11 @@ def read_record(
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}.')
     if dayfirst not in (None, True, False):
         raise ValueError(f"dayfirst must be True or False, not {dayfirst!r}.")
-    wanted = [_listed(inputs), _listed(outputs), [] if time is None else _listed(time)]
-    if not wanted[0] or not wanted[1]:
-        raise ValueError("Choose at least one input and one output.")
+    wanted = [[] if choice is None else _listed(choice) for choice in (inputs, outputs, time)]
+    if not (wanted[0] or inputs is None) or not wanted[1]:
+        raise ValueError(
+            "Choose at least one input and one output. For a free response, pass inputs=None."
+        )
 
     table, (ins, outs, clock) = _choose(open_tables(path, encoding, sheet), wanted)
     if step is None and not clock:
@@ -115,6 +118,8 @@ def read_record(
         t, values = _timed(_joined(stamps), values, table, decimal, dayfirst, time_format)
     else:
         t = step * np.arange(len(values))
+    if not ins:
+        return Record(t, None, values, output_names=_names(outs, "y"))
     t_u, u, hold = _inputs(t, values[:, : len(ins)], hold)
     return Record(
         t_u,

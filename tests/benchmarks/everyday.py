@@ -227,7 +227,7 @@ def thermostat(rng):
 
 
 def clean(rng):
-    """Nothing is wrong: a process or a random plant, a staircase or a step, a fine or coarse sensor."""
+    """A process or a random plant, a staircase or a step, a fine or a coarse sensor."""
     quantum = rng.choice([0, rng.uniform(1, 4)])
     if rng.random() < 0.4:
         plant = process(rng)

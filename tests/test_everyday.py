@@ -1,0 +1,240 @@
+"""Step tests, dead times, plain structures and drift, against plants that are known."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import signal
+
+from hdpbsid import Model, Record, hermite, identify, read_record
+
+from .benchmarks import everyday
+from .benchmarks.cases import staircase
+from .benchmarks.everyday import STEP, from_rest, transfer
+from .test_choices import told
+from .test_identify import rng, z_scores
+
+LAGS = transfer([2], [1, 3, 2])
+STAIRS = staircase(rng(7), 1000, 1, [25])
+
+
+def logged(plant, u=STAIRS, noise=0.02, before=0.0, level=0.0, **options):
+    """The plant's response from rest to `u`, with `before` added to the input as it is logged."""
+    u = np.reshape(u, (len(u), -1))
+    y = level + from_rest(plant, u) + noise * rng(3).standard_normal(len(u))
+    return Record(np.arange(len(u)) * STEP, u + before, y, **{"hold": "zero"} | options)
+
+
+def step(lead, samples=400):
+    return 1.0 * (np.arange(samples) >= lead)
+
+
+def agrees(model, plant, slack=0.0):
+    assert len(model.A) == len(plant.A) and z_scores(plant, model).max() < 4
+    assert np.all(np.abs(model.gain - plant.gain) < 4 * model.gain_std)
+    assert np.all(np.abs(model.delays - plant.delays) <= np.maximum(4 * model.delay_std, slack))
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        everyday.step_first_order,
+        everyday.step_coarse_sensor,
+        everyday.step_inverse_response,
+        everyday.unknown_delay,
+        everyday.two_delays,
+        everyday.resonance_delay,
+        everyday.drift,
+        everyday.thermostat,
+    ],
+)
+def test_everyday_records_give_their_plant_and_no_warning(case):
+    trial = case(rng())
+    model = identify(trial.record, progress=False, **trial.options)
+    agrees(model, trial.plant, slack=STEP / 2 * len(model.zeros))  # a zero can mimic a delay
+    assert everyday.over_the_limit(trial, model) < 2.5
+    assert model.settings["feedback"] == (case is everyday.thermostat)
+    assert bool(model.settings["drift"]) == (case is everyday.drift)
+
+
+def test_noise_free_step_gives_the_delay_to_rounding():
+    plant = transfer([2], [3, 1], 2.34)
+    model = identify(logged(plant, step(10), noise=0), delay="auto")
+    assert_allclose([model.gain.item(), model.delays[0], model.poles[0]], [2, 2.34, -1 / 3], 1e-6)
+
+
+@pytest.mark.parametrize("hold", ["zero", "linear"])
+def test_delay_on_uneven_samples_from_a_moving_start(hold):
+    plant, t = transfer([2], [1, 3, 2], 1.77), np.cumsum(rng().exponential(STEP, 800))
+    y = plant.simulate(Record(t, STAIRS[:800], hold=hold)) + 0.01 * rng(2).standard_normal((800, 1))
+    agrees(identify(Record(t, STAIRS[:800], y, hold=hold).between(15), 2, delay="auto"), plant)
+
+
+def test_a_periodic_input_gives_the_shortest_delay_that_fits():
+    plant, u = transfer([2], [2, 1], 3.33), np.sign(np.sin(0.05 * np.arange(1000) + 0.01))
+    agrees(identify(logged(plant, u), delay="auto"), plant)
+
+
+def test_a_delay_beside_a_feedthrough_is_known_to_a_sample():
+    plant = transfer([1, 2], [2, 1], 1.17)
+    model = identify(logged(plant), delay="auto")
+    agrees(model, plant)
+    assert model.D.any() and model.delay_std == pytest.approx(STEP / 2)
+
+
+def test_known_delays_for_each_input():
+    plant = Model([[-1, 0], [0, -0.4]], np.eye(2), [[1, 1]], [[0, 0]], delay=[0.25, 1.3])
+    record = logged(plant, staircase(rng(), 1000, 2, [20]))
+    assert_allclose(plant.simulate(record)[:, 0], from_rest(plant, record.u), atol=1e-12)
+    model = identify(record, 2, delay=[0.25, 1.3])
+    agrees(model, plant)
+    assert model.delays.tolist() == [0.25, 1.3] and not model.delay_std.any()
+
+
+@pytest.mark.parametrize("given", [0.0, 1.8])
+def test_a_wrong_delay_is_kept_but_draws_a_warning_with_the_right_one(given):
+    model, said = told(logged(transfer([2], [2, 1], 0.9), STAIRS[:500]), delay=given)
+    assert model.delay == given and not len(model.set_aside)
+    assert len(said) == 1 and 'delay="auto"' in said[0]
+    assert float(said[0].split("about ")[1].split()[0]) == pytest.approx(0.9, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("u", "before", "options"),
+    [
+        (step(6), 50, {}),
+        (step(6), 50, {"at_rest": True}),
+        (step(0), 0, {"at_rest": True}),
+        (step(0), 40, {"u_before": 40}),
+        (10 * (step(20) - step(21)), 5, {}),
+        (10 * (step(0) - step(1)), 0, {"at_rest": True}),
+    ],
+)
+def test_steps_and_impulses_from_rest(u, before, options):
+    record = logged(LAGS, u, 0.003, before, level=20)
+    model = identify(record, **options)
+    agrees(model, LAGS)
+    assert model.settings["at_rest"] and model.gain_std < 0.01
+    assert model.u_offset == pytest.approx(before) and model.y_offset == pytest.approx(20, abs=0.01)
+    assert np.abs(model.simulate(record) - record.y).max() < 0.02
+
+
+def test_a_step_test_that_starts_in_motion_is_not_taken_for_rest():
+    record = logged(LAGS, step(0, 410) + step(200, 410), 0.005).between(1.0)
+    for options in ({}, {"at_rest": False}):
+        model = identify(record, **options)
+        agrees(model, LAGS)
+        assert not model.settings["at_rest"]
+
+
+def test_zeros_are_dropped_only_where_the_plant_has_none():
+    assert not len(identify(logged(transfer([6], [1, 6, 11, 6]), noise=0.005)).zeros)
+    inverse = identify(logged(transfer([-1, 2], [1, 3, 2])), feedthrough=False)
+    assert inverse.zeros == pytest.approx([2], rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("bottom", "declared"), [([1, 0], None), ([1, 0, 0], None), ([2, 1, 0], 1)]
+)
+def test_integrators_are_exact_and_the_simulation_follows(bottom, declared):
+    plant, u = transfer([0.5], bottom), (STAIRS - STAIRS.mean())[:500]
+    record = logged(plant, u, before=5, level=3)
+    model = identify(record, integrators=declared)
+    assert (model.poles == 0).sum() == bottom.count(0) and len(model.A) == len(plant.A)
+    assert model.gain == np.inf and model.u_offset == pytest.approx(5, abs=0.01)
+    assert_allclose(model.frequency_response([1.0]), plant.frequency_response([1.0]), rtol=0.02)
+    assert np.std(model.simulate(record) - record.y) < 0.03
+    assert identify(record, len(plant.A), integrators=0).poles.all()
+
+
+def test_separate_tanks_integrate_side_by_side():
+    plant = Model(np.zeros((2, 2)), [[1, -0.3], [0.2, 1]], np.eye(2), np.zeros((2, 2)))
+    t, u = np.arange(600) * STEP, staircase(rng(), 600, 2, [20])
+    y = plant.simulate(Record(t, u)) + 0.1 * rng(1).standard_normal((600, 2))
+    model = identify(Record(t, u, y))
+    assert len(model.A) == 2 and not model.A.any()
+    assert_allclose(model.C @ model.B, plant.B, atol=0.01)
+
+
+@pytest.mark.parametrize("late", [0, 13])
+def test_a_plant_without_dynamics_is_a_gain(late):
+    t, u = np.arange(1000) * STEP, STAIRS[:, 0]
+    y = 1 + 2 * np.r_[np.zeros(late), u][:1000] + 0.02 * rng(3).standard_normal(1000)
+    record = Record(t, u, y)
+    model = identify(record, delay="auto" if late else 0)
+    assert model.A.shape == (0, 0) and abs(model.gain - 2) < 4 * model.gain_std
+    assert model.delays == pytest.approx([late * STEP]) and model.fit(record) > 98
+    assert_allclose(model.step_response([-1, 5]).y.ravel(), [0, 2], atol=0.01)
+    assert model.to_control(pade=0).dcgain() == model.gain and "G(s) = 2" in repr(model)
+
+
+@pytest.mark.parametrize(
+    "bend",
+    [
+        lambda u: from_rest(LAGS, u.clip(-1, 1)),
+        lambda u: from_rest(LAGS, np.sign(u) * (np.abs(u) - 0.3).clip(0)),
+        lambda u: np.tanh(from_rest(LAGS, u)),
+    ],
+)
+def test_a_nonlinear_plant_is_called_so(bend):
+    y = bend(STAIRS) + 0.01 * rng().standard_normal(1000)
+    assert "looks nonlinear" in told(Record(np.arange(1000) * STEP, STAIRS, y), 2)[1][0]
+
+
+def test_missing_states_are_not_called_nonlinear():
+    said = told(logged(transfer([4], np.convolve([1, 0.4, 4], [1, 1]))), 1)[1]
+    assert len(said) == 1 and "approximation" in said[0]
+
+
+@pytest.mark.parametrize(("true", "stated"), [("linear", "zero"), ("zero", "linear")])
+def test_the_wrong_hold_is_named(true, stated):
+    t, u = np.arange(1000) * STEP, staircase(rng(), 1000, 1, [5])[:, 0]
+    y = signal.lsim(([2], [1, 1]), u, t, interp=true == "linear")[1]
+    y += 0.02 * rng(2).standard_normal(1000)
+    assert f'pass hold="{true}"' in told(Record(t, u, y, hold=stated))[1][0]
+    assert not told(Record(t, u, y, hold=true))[1]
+
+
+def test_a_square_wave_is_not_a_thermostat():
+    u = 1.0 * (np.arange(1000) // 40 % 2)
+    assert not identify(logged(LAGS, u), 2).settings["feedback"]
+
+
+def test_ring_down_gives_poles_and_damping(tmp_path):
+    t = np.arange(800) * STEP
+    y = 3 + np.exp(-0.05 * t) * np.cos(2 * t + 1) + 0.5 * np.exp(-0.1 * t) * np.sin(7 * t)
+    y += 0.02 * rng().standard_normal(800)
+    np.savetxt(tmp_path / "bell.csv", np.c_[t, y])
+    record = read_record(tmp_path / "bell.csv", time=0, inputs=None, outputs=1)
+    model = identify(record)
+    truth = np.sort_complex([-0.05 + 2j, -0.05 - 2j, -0.1 + 7j, -0.1 - 7j])
+    assert np.all(np.abs(model.poles - truth) < 4 * model.pole_std) and model.pole_std.max() < 0.01
+    assert model.gain.shape == (1, 0) and model.y_offset == pytest.approx(3, abs=0.01)
+    assert model.fit(record.between(10)) > 80 and model.residual_test(record).passed
+
+
+def test_a_record_that_keeps_being_driven_is_no_ring_down():
+    y = signal.lfilter([1], [1, -1.6, 0.9], rng().standard_normal(600))
+    assert "not a free response" in told(Record(np.arange(600), None, y))[1][0]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda r: identify(r, delay="automatic"), '"auto"'),
+        (lambda r: identify(r, delay=[0.1, 0.2]), "each of the 1 inputs"),
+        (lambda r: identify(r, delay=[-0.1]), "zero or positive"),
+        (lambda r: identify(r, 1, integrators=2), "integrators"),
+        (lambda r: identify(r, outliers="no"), "True or False"),
+        (lambda r: identify(r, at_rest=False, u_before=1), "leave out at_rest"),
+        (lambda r: identify(r, u_before=np.nan), "finite"),
+        (lambda r: identify(Record(r.t, 1 + 0 * r.u, r.y)), "at_rest=True"),
+        (lambda r: identify(Record(r.t, None, r.y), at_rest=True), "no inputs"),
+        (lambda r: identify(Record(r.t, r.u)), "no outputs"),
+        (lambda r: LAGS.fit(Record(r.t, r.u)), "no outputs"),
+        (lambda r: hermite.choose_n_max(Record(r.t, None, r.y)), "no inputs"),
+        (lambda r: Record(r.t, None), "both None"),
+    ],
+)
+def test_bad_arguments_are_named(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(logged(LAGS))
