@@ -152,7 +152,7 @@ class Candidate:
         """The degree of drift that its errors call for, if that would halve or whiten them."""
         if self.exact or self.structure.gain:
             return self.structure.drift
-        degree, left = choose_drift(self.line, self._e, self.structure.drift)
+        degree, left = choose_drift(self.line, self._e, self.structure.drift, self.known.step_test)
         if degree == self.structure.drift or 2 * np.sum(left**2) < np.sum(self._e**2):
             return degree
         white = not choose_filter(self.line, left, self.fit.constants.shape[1]).terms
@@ -165,7 +165,7 @@ class Candidate:
             system = without_slowest(system, self.line.slowest)
         structure = replace(self.structure, order=len(system.A), drift=self.structure.drift or 1)
         e = simulator(replace(self.fit, system=system, structure=structure), self.line)[1]
-        degree, left = choose_drift(self.line, e, structure.drift)
+        degree, left = choose_drift(self.line, e, structure.drift, self.known.step_test)
         ours = simulator(self.fit, self.line)[1]
         allowed = _UNREFITTED * np.sum(ours**2) + _LITTLE * self.line.seen.sum()
         return degree if np.sum(left**2) < allowed else 0
@@ -238,6 +238,8 @@ class Candidate:
     @property
     def leaves_only_noise(self) -> bool:
         """Whether it is no approximation, in a test that a few wild errors do not sway."""
+        if not self.fit.has_values_to_spare:
+            return False
         w = self._innovations
         limit = _WILD * np.nanmedian(np.abs(w), axis=0)
         tame = np.clip(w, -limit, limit)

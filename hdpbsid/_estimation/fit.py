@@ -16,6 +16,7 @@ from .subspace import Proposal
 
 FLOOR = 1e-8  # errors below this share of an output's spread count as no error
 _FASTEST = 30.0  # a pole this many times faster than the sampling is a feedthrough
+_TO_SPARE = 15  # values for each parameter: the errors are then within 4% of the noise in size
 _OVERFLOW = 1e12  # errors this large leave no digits for the fit to work with
 
 
@@ -84,6 +85,11 @@ class Fit:
         """The number of free parameters, apart from the constants and the noise covariance."""
         n_y, n_u = self.system.D.shape
         return self.structure.parameters(n_u, n_y) + self.colour.weights.size
+
+    @property
+    def has_values_to_spare(self) -> bool:
+        """Whether the fit has soaked up too little of the noise for its errors to mislead."""
+        return bool(self.line.seen.sum() > _TO_SPARE * self.parameters)
 
     def errors(self) -> Array:
         """Return the prediction errors before whitening, shape (N, n_y); zero where unmeasured."""

@@ -10,6 +10,7 @@ _MAX_LAGS = 12  # enough for a few resonances; slower colour is left to the runn
 _MEMORIES = 15  # a piece must last this many times a term's memory, or the term is mere fitting
 _SAMPLES = 50_000  # enough to choose a filter, which the joint fit then refines
 _HIGHEST_DRIFT = 8  # follows a warm-up or two slow swings; anything faster is left to a filter
+_IN_A_STEP_TEST = 2  # there, a more supple polynomial would take over the slow part of the response
 _PRIOR = 5  # values' worth by which a piece's noise leans to the usual size
 _QUIETEST = 0.01  # of the usual size, so that a sensor at rest does not outweigh all other pieces
 
@@ -32,7 +33,7 @@ def is_uneven(line: Timeline, w: Array) -> bool:
     return bool(gain > sizes[1:].size * np.log(line.seen.sum()))
 
 
-def choose_drift(line: Timeline, e: Array, degree: int) -> tuple[int, Array]:
+def choose_drift(line: Timeline, e: Array, degree: int, step_test: bool) -> tuple[int, Array]:
     """Return the degree of drift that Schwarz's criterion finds in errors `e`, and what it leaves.
 
     The errors are those of a fit that already has a drift of this `degree`.
@@ -49,7 +50,8 @@ def choose_drift(line: Timeline, e: Array, degree: int) -> tuple[int, Array]:
     shares = np.cumsum(squares, axis=0) / ((e**2).sum(axis=0) + 1e-300)
     price = np.log(counts.sum()) * len(line.durations) * e.shape[1]
     costs = np.log((1 - shares).clip(1e-16)) @ counts + price * np.arange(len(shares))
-    best, left = degree + int(costs[degree:].argmin()), e.copy()
+    highest = max(degree, _IN_A_STEP_TEST if step_test else _HIGHEST_DRIFT)
+    best, left = degree + int(costs[degree : highest + 1].argmin()), e.copy()
     for rows, i, Q, amounts in fitted:
         left[rows, i] -= Q[:, : best + 1] @ amounts[: best + 1]
     return best, left

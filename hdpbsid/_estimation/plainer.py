@@ -58,8 +58,8 @@ def structures(fit: Fit, spread: System, white: bool) -> Iterator[Structure]:
         return
     # A delay imitates a fast zero to first order. The cost then rises with the fourth power of the
     # distance, and Wald's statistic overstates that four times.
-    limit *= 4 if fit.delays_move else 1
-    for channel in range(B.shape[1]):
+    limit *= 4 if fit.delays_move and len(C) == 1 else 1
+    for channel in range(B.shape[1] if fit.has_values_to_spare or D.size == 1 else 0):
         smoothness = list(now.smoothness or [0] * B.shape[1])
         smoothness[channel] += 1
         values, rates = markov(fit.system, spread, channel, smoothness[channel])

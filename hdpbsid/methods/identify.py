@@ -23,6 +23,8 @@ from ..record import Record, require_record
 
 # D alone then has 2,048 entries, and the fit solves for them all at once, many times over.
 _MAX_INPUTS, _MAX_OUTPUTS = 32, 64
+# Past a low order, each unknown needs this many values: with fewer, more states always seem to pay.
+_LOW_ORDER, _AMPLE = 3, 5
 _QUIET_SECONDS = 3.0  # a fit shows its progress only once it has run this long
 
 
@@ -281,7 +283,7 @@ def _check_overrides(
 
 
 def _highest_order(line: Timeline, record: Record, order: int) -> int:
-    """Return the highest order to try: one that leaves two measured values for each unknown."""
+    """Return the highest order to try, from `order` on. Each unknown needs two measured values."""
     counts = line.seen.sum(axis=0)
     n_u, n_y, pieces = line.u.shape[1], len(counts), len(line.durations)
     fixed, for_each_state = n_y * (n_u + pieces), n_u + n_y + pieces
@@ -293,4 +295,5 @@ def _highest_order(line: Timeline, record: Record, order: int) -> int:
             "with at least 10 of each output. Record for longer, lower the order, or check the "
             "delay and the missing values."
         )
-    return min(HIGHEST_CHOSEN, int(counts.sum() // 2 - fixed) // for_each_state)
+    possible, sound = (int(counts.sum() // k - fixed) // for_each_state for k in (2, _AMPLE))
+    return max(order, min(HIGHEST_CHOSEN, max(sound, min(possible, _LOW_ORDER))))
