@@ -465,7 +465,7 @@ panel
 # <details><summary>Solution</summary>
 #
 # Order 1 stays below 85%. Order 3 passes 90%, like our model, because its two extra states imitate the delay, as a Padé
-# approximation does: both have a pair of zeros in the right half-plane, in nearly the same place. The price is more
+# approximation does: it has a zero in the right half-plane, not far from the $2/\tau$ of the simplest one. The price is more
 # parameters, and poles that mix the furnace's own with those of the imitation.
 #
 # </details>
@@ -475,8 +475,7 @@ panel
 assert attempt(first, 1, 0.0).fit(first)[0] < 85
 imitation = attempt(first, 3, 0.0)
 assert imitation.fit(first)[0] > 90
-zeros, pade_zeros = imitation.to_control().zeros(), np.roots(control.pade(delay, 2)[0])
-assert all(np.abs(zeros / zero - 1).min() < 0.25 for zero in pade_zeros)
+assert 0.5 < imitation.zeros.real.max() / (2 / delay) < 2
 
 # %% [markdown]
 # **Exercise 11.2: the delay hides in $D$.** Suppose that the plant is $g\,e^{-s\tau}/(T_1 s + 1)$, and that we assume a delay

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from . import measured, records, report, simulated, speed
+from . import everyday, measured, records, report, simulated, speed
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -29,6 +29,9 @@ def rows(options):
     found = {key: partial(study, row) for key, row in simulated.ROWS.items()}
     if quick:
         found = {key: run for key, run in found.items() if not re.search("_(50|10|6)$", key)}
+    for name in everyday.CASES:
+        trials = size.trials * (2 if name == "clean" else 1)  # 2% takes more trials to see
+        found[name] = partial(everyday.row, name, trials, simulated.SEED, options.jobs)
     found["feedback_reference"] = partial(simulated.feedback_reference, size)
     found["table_1"] = partial(simulated.table_1, size)
     if options.data:
@@ -36,6 +39,8 @@ def rows(options):
         found["many_outputs"] = partial(measured.many_outputs, options.data)
         found["pendulum"] = partial(measured.pendulum, options.data)
     samples, repeats = (20_000, 1) if quick else (100_000, 5)
+    if options.jax_python:
+        found["speed_everyday"] = partial(speed.everyday_records, repeats, options.jax_python)
     found["speed_paper"] = partial(speed.paper_record, repeats)
     found["speed_long"] = lambda: speed.long_record(samples, repeats) | {"samples": samples}
     found["growth"] = partial(speed.growth, samples)
@@ -97,7 +102,9 @@ def main():
     if not options.data:
         print("\nThe measured records were not run: pass --data FOLDER.", file=sys.stderr)
     if options.docs:
-        if absent := {*every, "held_out", "many_outputs", "pendulum"} - set(results):
+        if absent := {*every, "held_out", "many_outputs", "pendulum", "speed_everyday"} - set(
+            results
+        ):
             sys.exit(f"docs/benchmarks.md is unchanged: first run {', '.join(sorted(absent))}.")
         page = ROOT / "docs" / "benchmarks.md"
         before, _, after = page.read_text(encoding="utf-8").split("<!-- tables -->")

@@ -314,6 +314,9 @@ CASES = {
         delay_not_asked_for,
     )
 }
+#: Those of 2,000 samples with one input.
+TIMED = ["spikes", "dropouts", "drift", "integrating", "thermostat"]
+TIMED += ["unknown_delay", "resonance_delay", "delay_not_asked_for"]
 
 
 def row(name, trials, seed, jobs):

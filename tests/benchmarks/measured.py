@@ -2,9 +2,7 @@
 
 import contextlib
 import json
-import subprocess
 import sys
-import tempfile
 import time
 import warnings
 from pathlib import Path
@@ -15,7 +13,7 @@ from scipy import signal
 import hdpbsid
 
 from . import records
-from .rivals import RIVALS, continuous, run_sippy, settings
+from .rivals import RIVALS, continuous, run_jax_sysid, run_sippy, settings
 from .speed import in_fresh_process, peak_mebibytes
 
 ORDERS = (2, 4, 6, 8)
@@ -93,20 +91,11 @@ def _ours(fitted, scored, order=None):
     }
 
 
-def _jax_sysid(peers, python):
-    with tempfile.TemporaryDirectory() as folder:
-        for key, peer in peers.items():
-            np.savez(Path(folder, key), u=peer.u, y=peer.y)
-        command = [python, Path(__file__).with_name("jax_peer.py"), folder, *map(str, ORDERS)]
-        subprocess.run(command, check=True, capture_output=True)
-        return {key: json.loads(Path(folder, f"{key}.json").read_text()) for key in peers}
-
-
 def held_out(folder, jax_python):
     """Fit part of each record and simulate the rest."""
     splits = {key: records.load(folder, key) for key in records.LABELS}
     peers = {key: Peer(*parts) for key, parts in splits.items()}
-    jax, found = _jax_sysid(peers, jax_python), {}
+    jax, found = run_jax_sysid({k: (p.u, p.y) for k, p in peers.items()}, jax_python, ORDERS), {}
     for key, peer in peers.items():
         by_sippy = [0.0]
         for order in ORDERS:

@@ -42,12 +42,33 @@ SIMULATED = [
     ("coloured_noise", "95% intervals, coloured noise", "% covered", 92, 98),
     ("one_state_short", "95% Bode bands, order one too low", "% covered", 92, INF),
 ]
+#: The everyday rows, and whether `delay="auto"` is passed.
+EVERYDAY = {
+    "step_first_order": ("One step: first order", False),
+    "step_dead_time": ("One step: dead time", True),
+    "step_coarse_sensor": ("One step: dead time, coarse sensor", True),
+    "step_inverse_response": ("One step: inverse response", False),
+    "unknown_delay": ("Staircase, fractional delay", True),
+    "two_delays": ("A delay for each of two inputs", True),
+    "resonance_delay": ("A delay of several periods of a resonance", True),
+    "spikes": ("2% spikes", False),
+    "dropouts": ("Dropouts to zero", False),
+    "stuck_sensor": ("A stuck sensor", False),
+    "drift": ("A drifting sensor", False),
+    "integrating": ("Integrating plant", False),
+    "thermostat": ("Thermostat", False),
+    "step_disturbed": ("One step: dead time, coloured noise", True),
+}
 #: How each warning begins, and its name in a table.
 WARNINGS = {
     "Order ": "approximation",
     "The model does not carry": "does not carry over",
     "The data do not determine": "undetermined",
     "The input seems": "feedback",
+    "The record seems to have another": "delay",
+    "The record seems to have the wrong": "hold",
+    "The plant looks": "nonlinear",
+    "Bad samples": "bad samples",
 }
 
 
@@ -179,6 +200,68 @@ def _simulated(results):
     return _table("Simulated plants", header, alone) + _table(title, ["Case", *HEADINGS], together)
 
 
+def _everyday(results):
+    body, covered = [], {"gain": [], "delay": [], "poles": []}
+    for key, (label, _) in EVERYDAY.items():
+        if row := results.get(key):
+            error, right = np.sqrt(np.mean(np.square(row["error"]))), 100 * np.mean(row["right"])
+            shares = {name: np.array(row[name])[np.isfinite(row[name])] for name in covered}
+            cells = [f"{100 * share.mean():.0f}" if len(share) else "" for share in shares.values()]
+            body.append(
+                [label, f"{error:.2f}", f"{right:.0f}", _met(error <= 1.3 and right >= 95), *cells]
+            )
+            covered = {name: [*covered[name], *shares[name]] for name in covered}
+    header = ["Case", "Error over the limit", "Order right (%)", "≤ 1.3 and ≥ 95"]
+    header += ["Gain covered (%)", "Delay covered (%)", "Poles covered (%)"]
+    others = [
+        (f"95% intervals on the {name}, all rows", 100 * np.mean(shares), 92, 98)
+        for name, shares in covered.items()
+        if shares
+    ]
+    for key, flag, label, low, high in (
+        ("clean", "warned", "Clean records that draw a warning or lose a sample", 0, 2),
+        ("thermostat", "feedback", "Thermostats recognised as feedback", None, None),
+        (
+            "delay_not_asked_for",
+            "of_delay",
+            'Delayed records that are told to pass `"auto"`',
+            None,
+            None,
+        ),
+    ):
+        if key in results:
+            others.append((label, 100 * np.mean(results[key][flag]), low, high))
+    lines = [
+        [
+            label,
+            f"{value:.1f}",
+            *([_target(low, high), _met(low <= value <= high)] if high else ["", ""]),
+        ]
+        for label, value, low, high in others
+    ]
+    return _table("Everyday records, no order given", header, body) + _table(
+        None, ["Measure", "%", "Target", "Met"], lines
+    )
+
+
+def _everyday_speed(found):
+    if not found:
+        return []
+    labels = EVERYDAY | {"delay_not_asked_for": ('A delay, without `"auto"`', False)}
+    body = [
+        [
+            label,
+            f"{found[key]:.2f}",
+            f"≤ {(1 + auto) * found['jax']:.2f}",
+            _met(found[key] <= (1 + auto) * found["jax"]),
+        ]
+        for key, (label, auto) in labels.items()
+        if key in found
+    ]
+    header = ["Case", "`identify`", 'One jax-sysid fit, or two with `"auto"`', "Met"]
+    return _table("CPU seconds on 2,000 samples, no order given", header, body)
+
+
 def _tuned():
     with COMPARISON.open(encoding="utf-8") as file:
         rows = [row for row in csv.DictReader(file) if float(row["snr_db"]) <= 20]
@@ -240,8 +323,10 @@ def markdown(results):
         _held_out(results.get("held_out"))
         + _measured_targets(results)
         + _pendulum(results.get("pendulum"))
+        + _everyday(results)
         + _simulated(results)
         + _tuned()
         + _table_1(results.get("table_1"))
+        + _everyday_speed(results.get("speed_everyday"))
         + _speed(results)
     ).strip()

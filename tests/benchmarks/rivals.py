@@ -6,7 +6,11 @@ hint of the plant's speed, the geometric mean of its poles, which `identify` doe
 
 import contextlib
 import io
+import json
+import subprocess
+import tempfile
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 from scipy.linalg import logm
@@ -130,3 +134,13 @@ def settings(name, samples, strictly_proper=False):
 
 
 RIVALS = {method.__name__: method for method in (hd_pbsid, ct_pbsid, sippy, nfoursid)}
+
+
+def run_jax_sysid(signals, python, orders):
+    """Fit each pair (u, y) in jax-sysid's own environment; return its models and CPU seconds."""
+    with tempfile.TemporaryDirectory() as folder:
+        for key, (u, y) in signals.items():
+            np.savez(Path(folder, key), u=u, y=y)
+        command = [python, Path(__file__).with_name("jax_peer.py"), folder, *map(str, orders)]
+        subprocess.run(command, check=True, capture_output=True)
+        return {key: json.loads(Path(folder, f"{key}.json").read_text()) for key in signals}
