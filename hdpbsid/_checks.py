@@ -75,6 +75,8 @@ def affordable(what: str, shape: tuple[int, ...], remedy: str) -> None:
 def real_array(name: str, values: ArrayLike) -> Array:
     """Copy `values` to an array of floats; masked entries become NaN."""
     try:
+        if np.asarray(values).dtype.kind in "mM":
+            raise TypeError("it holds dates or durations, which only a Record's instants may")
         if not np.iscomplexobj(values):
             if isinstance(values, np.ma.MaskedArray):
                 return np.ma.filled(values.astype(float), np.nan)
@@ -98,9 +100,16 @@ def instants(name: str, values: ArrayLike) -> Array:
         raise ValueError(f"{name}[{row}] is {t[row]}: instants must be finite. Remove that row.")
     if (np.diff(t) <= 0).any():
         row = np.flatnonzero(np.diff(t) <= 0)[0] + 1
+        remedy = "Correct that instant or, if the clock was reset there, make two records."
+        if (np.diff(t) < 0).all():
+            remedy = "The samples come newest first: reverse the instants and the values together."
+        elif t[row] == t[row - 1]:
+            remedy = (
+                "Remove a repeated sample or, if the clock is too coarse, give the true instants."
+            )
         raise ValueError(
             f"Time must be strictly increasing, but {name}[{row}] = {t[row]} follows "
-            f"{t[row - 1]}. Sort the samples and remove repeated instants."
+            f"{t[row - 1]}. {remedy}"
         )
     return t
 

@@ -15,6 +15,8 @@ _HIGHEST_PADE = 10  # past this, the approximation's own coefficients lose their
 def rational(system: System, delays: Array, pade: int | None) -> tuple[Array, ...]:
     """Copy A, B, C, D, with a Padé delay in front of each delayed input if that is asked for."""
     A, B, C, D, _ = system
+    if not len(delays):
+        raise ValueError("The model has no input, so it is no system to convert. Use its A and C.")
     if pade is None and delays.any():
         listed = ", ".join(f"{delay:g}" for delay in (delays if np.ptp(delays) else delays[:1]))
         warnings.warn(

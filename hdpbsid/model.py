@@ -1,6 +1,7 @@
 """A continuous-time state-space model in innovation form."""
 
 import os
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -462,7 +463,8 @@ class Model:
     ) -> validation.Response:
         self._require_channels(record)
         noise = self._colour, self._interval, self.settings.get("drift", 0), self.set_aside
-        dynamics = validation.Dynamics(self._system, self.delays, *noise)
+        before = self.u_offset if self.settings.get("start") == "stated" else None
+        dynamics = validation.Dynamics(self._system, self.delays, before, *noise)
         return validation.respond(dynamics, record, prediction, steps)
 
     def _require_channels(self, record: Record, *, outputs: bool = True) -> None:
@@ -472,6 +474,19 @@ class Model:
             raise ValueError(
                 f"The model has {self.B.shape[1]} inputs and {len(self.C)} outputs, but the record "
                 f"has {n_u} and {n_y}. Use a record with the model's channels."
+            )
+        # Other names are the user's business, but one of the model's own must be in its place.
+        ours, theirs = self.input_names, record.input_names
+        if outputs:
+            ours, theirs = ours + self.output_names, theirs + record.output_names
+        moved = [
+            name for name, own in zip(theirs, ours, strict=True) if name != own and name in ours
+        ]
+        unnamed = all(re.fullmatch(r"[uy]\d+", name) for name in moved)
+        if moved and (not unnamed or set(ours) == set(theirs)):
+            raise ValueError(
+                f"The record has the channels {list(theirs)} where the model has {list(ours)}. "
+                "Give the record its channels in the model's order."
             )
 
     def to_scipy(self, *, pade: int | None = None) -> Any:

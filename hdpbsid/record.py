@@ -1,6 +1,7 @@
 """The sampled inputs and outputs of one experiment."""
 
 from collections.abc import Sequence
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,8 @@ class Record:
     Parameters
     ----------
     t : array_like, shape (N,)
-        Input instants, strictly increasing, evenly spaced or not, in any unit. NumPy dates and
-        durations become seconds from the first input instant.
+        Input instants, strictly increasing, evenly spaced or not, in any unit. Dates and durations,
+        from NumPy, pandas or Python, become seconds from the first input instant.
     u : array_like, shape (N,) or (N, n_u), or None
         Inputs, samples down the rows. None makes a record of a free response: a ring-down.
     y : array_like, shape (N_y,) or (N_y, n_y), optional
@@ -41,6 +42,9 @@ class Record:
         `u` or `y` has no columns if it was left out.
     hold : str
     input_names, output_names : tuple of str
+    notes : tuple of str
+        From `read_record`: the rows that were not samples, the lost values, and how the clock was
+        read. They show when the record is printed.
 
     Examples
     --------
@@ -48,6 +52,8 @@ class Record:
     >>> record.u.shape, record.hold
     ((4, 1), 'zero')
     """
+
+    notes: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -135,6 +141,7 @@ class Record:
             f"  inputs:  {', '.join(self.input_names) or 'none'} ({len(self.t):,} instants)\n"
             f"  outputs: {', '.join(self.output_names) or 'none'} ({len(self.t_y):,} instants"
             + (f", {missing:,} missing)" if missing else ")")
+            + "".join(f"\n  {note}" for note in self.notes)
         )
 
 
@@ -167,12 +174,42 @@ def channel_names(
 
 def _seconds(t: Any, origin: Any) -> Any:
     """Turn dates and durations into seconds, subtracting first so that no digit is lost."""
-    if getattr(getattr(t, "dtype", None), "kind", None) not in ("m", "M"):
+    t, origin = _stamps(t), _stamps(origin)
+    kinds = [stamps.dtype.kind if isinstance(stamps, np.ndarray) else "" for stamps in (t, origin)]
+    if not {"m", "M"} & set(kinds):
         return t
-    t, origin = (np.asarray(getattr(stamps, "values", stamps)) for stamps in (t, origin))
-    if origin.dtype.kind != t.dtype.kind:
+    if kinds[0] != kinds[1]:
         raise ValueError("t and t_y must both be numbers, both dates or both durations.")
+    if np.datetime_data(t.dtype)[0] in "YM":
+        if kinds[0] == "m":
+            raise ValueError("Months and years have no fixed length: give durations in days.")
+        t = t.astype("M8[D]")
     return (t - origin.ravel()[:1]) / np.timedelta64(1, "s")
+
+
+def _stamps(t: Any) -> Any:
+    """Return dates and durations of any library as NumPy's, in UTC; and anything else as it is."""
+    if hasattr(t, "iloc") and t.shape[1:] == (1,):
+        t = t.iloc[:, 0]
+    if getattr(getattr(t, "dtype", None), "tz", None):
+        t = getattr(t, "dt", t).tz_convert(None)
+    try:
+        array = np.asarray(t)
+    except ValueError:  # it is ragged, which the check on instants reports
+        return t
+    if array.dtype.kind != "O" or not array.size:
+        return array if array.dtype.kind in "mM" else t
+    if not all(isinstance(stamp, date | timedelta | np.datetime64) for stamp in array.flat):
+        return t
+    return np.reshape([_stamp(stamp) for stamp in array.flat], array.shape)
+
+
+def _stamp(stamp: Any) -> Any:
+    if hasattr(stamp, "to_numpy"):  # pandas keeps nanoseconds
+        return stamp.to_numpy()
+    if isinstance(stamp, datetime) and stamp.tzinfo:
+        stamp = stamp.astimezone(UTC).replace(tzinfo=None)
+    return np.timedelta64(stamp) if isinstance(stamp, timedelta) else np.datetime64(stamp)
 
 
 def _pick_hold(t: Array, u: Array) -> str:

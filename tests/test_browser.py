@@ -230,6 +230,31 @@ def test_uploaded_file_gives_its_plant(page, tmp_path):
     assert loadmat(tmp_path / "model.mat")["A"].shape == (2, 2)
 
 
+def test_a_file_over_the_limit_fails_aloud_and_unloads_the_last_one(page, tmp_path):
+    cell = show_cell(page, "upload_panel()")
+    report, button = (
+        cell.locator(".widget-html-content").last,
+        cell.get_by_role("button", name="Identify"),
+    )
+
+    def upload(name, rows):
+        (tmp_path / name).write_text(
+            "t,u,y\n" + "".join(f"{k},{k % 2},{k % 7}\n" for k in range(rows))
+        )
+        with page.expect_file_chooser() as chooser:
+            cell.get_by_role("button", name="Upload a file").click()
+        chooser.value.set_files(tmp_path / name)
+
+    upload("small.csv", 50)
+    expect(report).to_contain_text("small.csv has 3 columns")
+    upload("huge.csv", 1_200_000)
+    expect(report).to_contain_text("The upload failed: huge.csv has 13 MB")
+    expect(button).to_be_disabled()
+    upload("next.csv", 60)
+    expect(report).to_contain_text("next.csv has 3 columns")
+    expect(button).to_be_enabled()
+
+
 def test_the_transfer_function_is_typeset(page):
     cell = show_cell(page, 'delay="auto"')
     expect(cell.locator("mjx-container mjx-mfrac")).to_be_visible()

@@ -238,3 +238,56 @@ def test_a_record_that_keeps_being_driven_is_no_ring_down():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call(logged(LAGS))
+
+
+def test_only_the_channels_that_integrate_have_an_infinite_gain():
+    u = (STAIRS - STAIRS.mean())[:600]
+    y = np.column_stack([from_rest(transfer([2], bottom), u) for bottom in ([2, 1], [2, 1, 0])])
+    model = identify(Record(np.arange(600) * STEP, u, y + 0.02 * rng().standard_normal(y.shape)))
+    assert model.gain[1] == np.inf and abs(model.gain[0] - 2) < 4 * model.gain_std[0] < 0.1
+
+
+def test_a_step_test_keeps_its_gain_through_a_long_loss_of_the_output():
+    whole = logged(LAGS, step(20))
+    y = np.where(step(25) - step(55), np.nan, whole.y[:, 0])
+    model = identify(Record(whole.t, whole.u, y), 2)
+    assert model.settings["pieces"] == 1 and model.gain == pytest.approx(1, abs=0.02)
+
+
+def test_a_later_change_of_load_is_not_taken_for_the_delayed_response():
+    record = logged(transfer([2], [2.5, 1], 1.15), step(20, 300))
+    model = told(Record(record.t, record.u, record.y[:, 0] + 0.5 * step(200, 300)), delay="auto")[0]
+    assert model.delays == pytest.approx([1.15], abs=0.2) and 1.5 < model.gain < 2.6
+
+
+def test_a_noisy_step_rests_under_the_mean_input_and_is_warned_of():
+    record = logged(transfer([2], [2.5, 1]), step(30, 300))
+    u = record.u + 0.02 * rng().standard_normal((300, 1))
+    model, said = told(Record(record.t, u, record.y, hold="zero"), 1)
+    assert model.u_offset == pytest.approx(u[:30].mean()) and "input is noisy" in said[-1]
+
+
+def test_saturation_shows_in_a_few_rising_steps():
+    u = np.repeat(np.arange(5.0), 60)[:, None]
+    y = from_rest(transfer([2], [1, 1]), u.clip(max=2.5)) + 0.02 * rng().standard_normal(300)
+    assert "looks nonlinear" in told(Record(np.arange(300) * STEP, u, y))[1][0]
+
+
+def test_an_output_that_leads_its_input_is_reported():
+    record = logged(transfer([2], [1, 1]), STAIRS[:400])
+    skewed = Record(record.t[3:], record.u[:-3], record.y[3:])
+    assert "0.3 before the input" in told(skewed, 1, delay="auto")[1][0]
+
+
+def test_prediction_rests_through_the_dead_time_of_a_step_at_the_first_sample():
+    record = logged(transfer([2], [3, 1], 1.23), step(0), level=20)
+    model = identify(record, 1, delay="auto", at_rest=True)
+    assert np.abs(model.predict(record)[:12] - 20).max() < 0.05
+
+
+def test_a_ring_down_starts_at_the_strike():
+    t = np.arange(400) * STEP
+    y = (t > 4) * np.exp(-0.2 * t) * np.sin(3 * (t - 4)) + 0.005 * rng().standard_normal(400)
+    model, said = told(Record(t, None, y))
+    assert model.poles == pytest.approx([-0.2 - 3j, -0.2 + 3j], abs=0.02)
+    assert len(said) == 1 and "before the strike" in said[0]

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 import hdpbsid
-from hdpbsid.readers import _formats, _text
+from hdpbsid.readers import _limits, _text
 
 T, U, Y = [0, 0.5, 1, 1.5], [1, 1, -2.5, 1250.5], [20.25, 21, 22.5, 19]
 BODY = "0,1,20.25\n0.5,1,21\n1,-2.5,22.5\n1.5,1250.5,19\n"
@@ -262,12 +262,11 @@ BROKEN = [
     (CLEAN.replace("22.5", "inf"), {}, "Row 4, column 'level'.*infinite"),
     (CLEAN.replace("0.5,1,", "#####,1,"), {}, "Row 3, column 'time'"),
     (CLEAN.replace("0.5,1,", ",1,"), {}, "Row 3, column 'time'.*no time"),
-    (CLEAN.replace("0.5,1,", "0,1,"), {}, "Row 3, column 'time'.*increasing.*repeated"),
-    (CLEAN.replace("0.5,1,", "7,1,"), {}, "Row 4, column 'time'.*increasing.*Sort"),
+    (CLEAN.replace("0.5,1,", "0,1,"), {}, "Row 3, column 'time'.*increasing.*coarser"),
+    (CLEAN.replace("0.5,1,", "7,1,"), {}, "Row 4, column 'time'.*increasing.*split the file"),
     (CLEAN + "2,1", {}, "Row 6 has 2 cells"),
     (CLEAN.replace("22.5", "22,5"), {}, "Row 4 has 4 cells"),
     ("time,valve,level\n0,1,5,2,5\n1,1,5,2,5\n", {}, "Row 1 names 3 columns.*Decimal commas"),
-    (CLEAN + "Total,1250,82.75", {"dt": 1}, "Row 6: 'Total'"),
     (CLEAN + CLEAN, {}, "Row 6, column 'valve'"),
     (CLEAN.replace("\n", ",a\n").replace("22.5,", '22.5,"'), {}, "Row 4 has a quotation mark"),
     (GERMAN.replace("22,5", "22.5"), {}, "Row 4, column 'level'.*decimal mark ','"),
@@ -287,7 +286,7 @@ BROKEN = [
     (workbook(a=[*ROWS, [2, 1, time(1)]]), {}, "Row 6, column 'level'"),
     (SAME["xlsx"][:900], {}, "damaged"),
     (SAME["mat"][:200], {}, "damaged"),
-    (b"MATLAB 7.3 MAT-file", {}, "-v7"),
+    (b"MATLAB 7.3 MAT-file", {}, "damaged"),
     (bytes(range(256)) + bytes(50), {}, "neither text"),
     (pickle.dumps(ROWS), {}, "pickle"),
     (SAME["npz"], {"outputs": "junk"}, "junk.*pickle"),
@@ -306,7 +305,7 @@ def test_broken_file_is_refused_with_its_cause(content, options, message):
 
 def test_large_files_are_refused_before_they_are_read(tmp_path, monkeypatch):
     with open(tmp_path / "sparse.csv", "wb") as file:
-        file.truncate(_formats.MAX_BYTES + 1)
+        file.truncate(_limits.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="too large.*1 GiB"):
         read(tmp_path / "sparse.csv")
 
@@ -314,7 +313,7 @@ def test_large_files_are_refused_before_they_are_read(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="too large.*unpacked"):
         read(SAME["mat"][:128] + struct.pack("<II", 15, len(packed)) + packed)
 
-    monkeypatch.setattr(_formats, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(_limits, "MAX_BYTES", 10_000)
     for content in (saved(np.savez_compressed, level=np.zeros(2000)), SAME["xlsx"]):
         assert len(content) < 10_000
         with pytest.raises(ValueError, match="too large.*unpacked"):

@@ -117,6 +117,13 @@ def test_errors_and_warnings_are_shown_and_old_results_go():
     assert "empty" in said(panel) and panel.button.disabled
 
 
+def test_first_rows_are_shown_as_understood_and_follow_the_options():
+    panel = upload("X,u,y,Increment\nSequence,V,V,0.25\n0,1,-999\n1,0,2.5\n2,1,3\n3,0,1\n")
+    assert re.search(r"time +u +y\s+0 +1 +-999\s+0.25 +0 +2.5", said(panel))
+    panel.fields["missing"].value = "-999"
+    assert re.search(r"y\s+0 +1 +nan", said(panel)) and "1 lost value in 'y'" in said(panel)
+
+
 def test_sheet_is_chosen_in_the_panel():
     rows = [[0, 1, 5], [1, 0, 7], [2, 1, 6]]
     panel = upload(workbook(a=[["t", "u", "y"], *rows], b=[["t", "y", "u"], *rows]))

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Array
 from .._simulation.colour import Colour
 from .._simulation.features import asymptote
-from .._simulation.predictor import System
+from .._simulation.predictor import System, run
 from .._simulation.stability import DIVERGENCE, diverges, growth, is_unstable
 from . import evidence, sandwich
 from .coordinates import without_slowest
@@ -179,6 +179,19 @@ class Candidate:
         return bool(variances.sum() > 0.5)
 
     @cached_property
+    def start_dominates(self) -> bool:
+        """Whether, in a step test, its free start moves the outputs far more than the inputs do."""
+        if not self.known.step_test or self.structure.at_rest or not self.structure.order:
+            return False
+        plain, line = self.as_simulator.fit, self.line
+        resting = np.zeros_like(plain.constants)
+        resting[:, : self.structure.order] = -line.before @ plain.system.B.T
+        forced, whole = (run(plain.system, line, c) for c in (resting, plain.constants))
+        first = line.starts[:-1][line.piece]
+        moves = [np.sum(np.ptp(f - f[first], axis=0) ** 2) for f in (forced, whole - forced)]
+        return bool(moves[1] > 4 * moves[0] and not self.structure.drift)
+
+    @cached_property
     def plainer(self) -> list[Structure]:
         """The structures with an integrator more, or a zero fewer, that it does not rule out."""
         return list(structures(self.fit, self.spread, self.white))
@@ -209,6 +222,8 @@ class Candidate:
         """Whether an input is seen to drive its integrators, which would otherwise be a drift."""
         rate, power, changes = asymptote(self.fit.system, self.spread)
         sure = np.abs(rate) > _INTEGRATES * np.linalg.norm(changes, axis=0)
+        if not self.undisturbed:  # a faint ramp may then be a load that changed
+            sure &= np.abs(rate) * np.ptp(self.line.u, axis=0) > 2 * self.line.slowest**power
         return bool(sure[power > 0].any())
 
     @cached_property

@@ -1,5 +1,6 @@
 """Reasons not to trust the winner, worded so that the advice agrees with itself."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ _RICH = 5  # copies: three sinusoids or more, past which the states' own errors 
 _CLEAR = 4  # standard errors, so that chance seldom reaches it at any of the frequencies tried
 _MOSTLY = 0.1  # a simulation that leaves this share of the variance is not fitting noise
 _SOME = 0.7  # a free response that leaves more of the variance, and not as white noise, is none
+_EXACT_STEP = 1e-3  # a step known this well is known better than most gains
 _DECLINE = 0.15  # of the output's spread: a rise in error that costs 15 points of fit
 
 
@@ -49,6 +51,7 @@ def problems(
     cause = (
         _contradiction(winner, record, against)
         or _held_stable(winner)
+        or _mostly_unforced(winner)
         or _poor_input(winner, proposals, record)
         or _no_response(winner)
         or _does_not_carry_over(winner, proposals, simpler)
@@ -68,6 +71,26 @@ def problems(
     return [problem for problem in found if problem]
 
 
+def noisy_step(share: float) -> list[str]:
+    """Warn of a step whose size is known only to this `share` of itself."""
+    message = (
+        f"The input is noisy, so the size of its step is known only to {100 * share:.2g}%. The "
+        "error bars leave that out, and the noise may pass for dynamics. Use the command in place "
+        "of the measured input."
+    )
+    return [message] if share > _EXACT_STEP else []
+
+
+def late_starts(given: Sequence[Record], used: Sequence[Record]) -> list[str]:
+    """Tell where ring-downs were taken to start, if that is not at their first sample."""
+    starts = [f"{b.t_y[0]:g}" for a, b in zip(given, used, strict=True) if a is not b]
+    message = (
+        f"The record is quiet before the strike, so only the decay from t = {', '.join(starts)} "
+        "on was used. Cut it there with record.between to check the fit, or to silence this."
+    )
+    return [message] if starts else []
+
+
 def _contradiction(winner: Candidate, record: Record, against: Contradictions) -> str | None:
     if against.hold:
         other = "linear" if record.hold == "zero" else "zero"
@@ -75,6 +98,12 @@ def _contradiction(winner: Candidate, record: Record, against: Contradictions) -
             f'The record seems to have the wrong hold: with hold="{other}" it is explained better '
             f'or more simply than with "{record.hold}". If that is what the input did between its '
             f'samples, pass hold="{other}" to Record or read_record.'
+        )
+    if against.delays is not None and (against.delays < 0).any():
+        return (
+            f"The output moves about {-against.delays.min():.3g} before the input does, which no "
+            "plant can do. The two clocks may disagree: shift one, as in Record(t, u, y, t_y=t + "
+            "skew), or check that input and output are not swapped."
         )
     if against.delays is not None:
         pairs = zip(against.delays, record.input_names, strict=True)
@@ -100,6 +129,16 @@ def _held_stable(winner: Candidate) -> str | None:
     return (
         "You passed stable=True, and a pole rests on the limit of stability. The plant may "
         "integrate, drift, or be unstable after all: leave stable out to let the data decide."
+    )
+
+
+def _mostly_unforced(winner: Candidate) -> str | None:
+    if not winner.start_dominates:
+        return None
+    return (
+        "The model puts most of what the output does down to a start in motion, and little to the "
+        "step. A disturbance may have been taken for the response. If the plant was at rest, pass "
+        "at_rest=True."
     )
 
 

@@ -1,26 +1,24 @@
-"""Whether the record contradicts what was taken for granted: the delay, the hold, linearity.
+"""Whether the record contradicts what was taken for granted: the delay or the hold.
 
 Each test sets the winner beside a witness that assumes something else. The witness is never
 returned; it only words the warning.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from scipy.linalg import orth
-from scipy.special import chdtrc
 
 from .._checks import Array
 from .._simulation import features
-from .._simulation.inputs import Inputs
-from .._simulation.predictor import System, run
+from .._simulation.predictor import System
 from .._simulation.timeline import Timeline
-from . import delays, evidence, judge
+from . import delays, judge
 from .candidate import Candidate
 from .constraints import markov, obeying
-from .fit import measure, settle
+from .fit import measure, settle, simulator
 from .likelihood import minimise
 from .passes import with_guessed_delays
 from .plainer import distance
@@ -29,22 +27,23 @@ from .search import Search
 from .units import Units
 
 _LEAD = 0.5  # parameters' worth by which a witness must win: it is then simpler, or fits better
-_CLEARLY = 5  # standard errors between its delay and the one given
+_CLEARLY = 3  # standard errors between its delay and the one given
 _STRIKING = 0.02  # share of the variance that a scan must gain for a witness to be worth its time
+_ADVANCES = (1.0, 2.0, 3.0, 5.0, 8.0)  # samples by which two loggers may disagree
 _SMALL_MODEL = 6  # states: a witness with more could imitate the delay that it is to show
 _SURELY = 36  # Wald's statistic at six standard errors: a zero this sure needs an explanation
 _AS_GOOD = 4  # rise in cost, two standard errors, within which another hold does without that zero
-_ROWS = 6000  # enough to show a nonlinearity that matters
-_CHANNELS = 6  # inputs, and outputs, that are tested for one
-_KNOTS = (0.2, 0.4, 0.6, 0.8)  # of an input's range, where its static curve may bend
-_PLAIN, _FAINT = 0.25, 0.03  # shares of the errors' variance that a nonlinearity explains
+_CHANNELS = 6  # outputs whose zeros are looked at
+_PLAIN = 0.25  # share of coloured errors' variance that another hold must remove
 
 
 def other_delays(winner: Candidate, proposals: Proposals, units: Units) -> Array | None:
     """Return delays that explain the record clearly better than those given, if there are any."""
     line, known, given = proposals.line, winner.known, winner.line.delays
-    if known.delays or not line.u.size:
+    if not line.u.size:
         return None
+    if (ahead := _advance(winner, proposals)) or known.delays:
+        return given - ahead if ahead else None
     imitates = _imitates_delay(winner)
     if not imitates and not winner.approximate and not given.any():
         return None
@@ -81,7 +80,30 @@ def other_delays(winner: Candidate, proposals: Proposals, units: Units) -> Array
         lead = (ours.prediction - theirs.prediction) / np.log(line.seen.sum())
     found, std = theirs.candidate.line.delays, np.linalg.norm(theirs.candidate.delay_spread, axis=0)
     differs = np.abs(found - given) > _CLEARLY * (std if len(std) else 0)
-    return found if lead > _LEAD and differs.any() else None
+    # With fewer states than an imitation, a tie is enough.
+    fewer = imitates and theirs.candidate.structure.order < winner.structure.order
+    return found if lead > (-_LEAD if fewer else _LEAD) and differs.any() else None
+
+
+def _advance(winner: Candidate, proposals: Proposals) -> float:
+    """Return a number of samples by which the outputs lead undelayed inputs, or zero.
+
+    The input must be a staircase, since a controller's moves do follow the output.
+    """
+    plain, line = winner.as_simulator.fit, winner.line
+    held = np.mean(np.diff(line.u, axis=0) == 0, axis=0).min() > 0.5
+    if winner.undisturbed or winner.known.relay or not held or line.delays.max() > 1:
+        return 0.0
+    best, lowest = 0.0, plain.cost - np.log(2) * line.seen.sum()  # it must halve the variance
+    for ahead in _ADVANCES:
+        start = simulator(plain, line.delayed(line.delays - ahead))[0]
+        start = replace(start, structure=replace(start.structure, delays=False))
+        with suppress(np.linalg.LinAlgError):
+            if (cost := minimise(start, proposals.tick, lowest).cost) < lowest:
+                best, lowest = ahead, cost
+            elif cost > plain.cost:
+                break
+    return best
 
 
 def _imitates_delay(winner: Candidate) -> bool:
@@ -118,7 +140,9 @@ def other_hold(winner: Candidate, proposals: Proposals, other: Callable[[], Time
     goal = fit.cost + allowance
     start = settle(structure, system, fit.origin, line)
     start = replace(start, colour=fit.colour, loudness=fit.loudness)
-    return minimise(start, proposals.tick, goal).cost < goal
+    with suppress(np.linalg.LinAlgError):
+        return minimise(start, proposals.tick, goal).cost < goal
+    return False
 
 
 def _without_half_sample_zeros(winner: Candidate) -> tuple[int, ...]:
@@ -142,72 +166,3 @@ def _without_half_sample_zeros(winner: Candidate) -> tuple[int, ...]:
                 statistic += distance(values[k], rates[:, k])
                 break
     return tuple(found) if len(found) == system.B.shape[1] and statistic > _SURELY else ()
-
-
-def nonlinear(winner: Candidate) -> bool:
-    """Whether the errors follow nonlinear functions of the input and the response.
-
-    Those stand for a static curve at the input (saturation, a dead zone) or at the output, a rate
-    limit, backlash, and dynamics that change with the level.
-    """
-    fit, structure = winner.fit, winner.structure
-    if winner.exact or not fit.system.B.shape[1] or (winner.undisturbed and structure.order):
-        return False
-    line = fit.line.excerpt(_ROWS)
-    e = fit.errors()[line.rows]
-    response = run(fit.system, fit.line, fit.constants)[line.rows]
-    quiet = np.zeros((len(line.durations), fit.constants.shape[1]))
-    inputs = np.flatnonzero([len(np.unique(u)) > 2 for u in line.u.T])[:_CHANNELS]
-
-    def through(signal: Array, channel: int) -> Array:
-        """The change in the predictions if `signal` were added to one input."""
-        u = np.outer(signal, np.eye(line.u.shape[1])[channel])
-        held = Inputs(line.clock, u, u[:, :0], np.zeros(1, int), line.inputs.tolerance)
-        fed = replace(line, y=0 * line.y, inputs=held, spare=0 * line.spare, delays=0 * line.delays)
-        return run(fit.system, fed, quiet)
-
-    linear, bent = [], []
-    for j in inputs:
-        u, level = line.u[:, j], response[:, 0]
-        move = np.diff(u, prepend=u[0])
-        latest = np.maximum.accumulate(np.arange(len(u)) * (move != 0))
-        hinges = (np.abs(u - u.min() - knot * np.ptp(u)) for knot in _KNOTS)
-        others = move * np.abs(move), np.sign(move[latest]), u * level, level**2
-        linear += [through(f, j) for f in (u, move, level, np.ones(len(u)))]
-        bent += [through(f, j) for f in (*hinges, *others)]
-    if not bent:
-        return False
-    bent += [response**2, response**3, response**5]
-    linear += [response, *np.eye(len(line.durations))[:8, line.piece, None] + 0 * response]
-    for j in inputs:  # missed linear dynamics must not pass for a nonlinearity
-        linear += list(evidence.past(line.u[:, j], len(line.durations)).T[:, :, None] + 0 * e)
-
-    counted = winner.colour.counted(line)
-    for i in range(min(e.shape[1], _CHANNELS)):
-        rows = counted[:, i]
-        if rows.sum() < 3 * (len(linear) + len(bent)):
-            continue
-        raw = np.array([f[:, i] for f in (e, *bent, *linear)])[:, line.seen[:, i]]
-        white = winner.colour.filtered(i, raw)[:, rows[line.seen[:, i]]]
-        share, chance = _explained(raw, len(bent))[0], _explained(white, len(bent))[1:]
-        sure = np.array(chance) * e.shape[1] < evidence.FALSE_ALARM
-        if (sure[0] and share > _PLAIN) or (sure.all() and share > _FAINT):
-            return True
-    return False
-
-
-def _explained(signals: Array, count: int) -> tuple[float, float, float]:
-    """Regress the first of the `signals` on the next `count`, allowing for the rest.
-
-    Return the share of variance explained, and its p-value for even noise and in White's form.
-    """
-    signals = signals / (np.linalg.norm(signals, axis=1)[:, None] + 1e-300)
-    known = orth(signals[1 + count :].T, rcond=1e-8)
-    left = signals[: 1 + count] - signals[: 1 + count] @ known @ known.T
-    e, (axes, sizes, _) = left[0], np.linalg.svd(left[1:].T, full_matrices=False)
-    axes = axes[:, sizes > 1e-6]
-    total, scores = e @ axes, axes * e[:, None]
-    share = float(total @ total / (e @ e + 1e-300))
-    robust = total @ np.linalg.lstsq(scores.T @ scores, total)[0]
-    freedom = max(len(total), 1)
-    return share, float(chdtrc(freedom, share * len(e))), float(chdtrc(freedom, robust))

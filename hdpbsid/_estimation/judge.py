@@ -25,6 +25,7 @@ from .fit import Fit
 
 _AKAIKE = 2.0  # the least price: with it, a score is the cost to expect on new samples
 _CLOSE = 2  # parameters' worth: about what chance puts between two sound fits of one plant
+_SWAPPED = np.log(100)  # so the errors must be a tenth of the size
 _UNSEEN = 5  # time constants within a sample, after which under 1% of a mode is left
 _HALVING = np.log(2)  # the fall in cost, for each value, when errors lose half their variance
 _DOUBT = 5  # parameters' worth: more than a spare state gains from white noise, wherever it sits
@@ -64,6 +65,9 @@ def score(candidate: Candidate, among_orders: bool) -> Scored:
         response, prediction = response + _CLOSE * unit, prediction + _CLOSE * np.log(count)
 
     strong, slight = _surcharges(candidate, among_orders, count)
+    # With a long delay, a free start could play the response, and the step a later disturbance.
+    if fit.structure.delays and candidate.start_dominates:
+        strong, slight = (extra + _SWAPPED * count for extra in (strong, slight))
     prediction += strong if fit.structure.simulator else slight  # a noise model allows for drift
     return Scored(candidate, float(response + strong), float(prediction), unit)
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from .._checks import Array
 from .._simulation.predictor import run
-from .._simulation.timeline import Timeline
+from .._simulation.timeline import Timeline, makes_few_moves
+from ..record import Record
 from . import delays, faults
 from .candidate import Candidate
 from .judge import Scored
@@ -27,7 +28,9 @@ _PASSES = (
 _SLIGHT = 0.15  # a smaller change in the errors' size, or in their number, changes no choice
 _REFITTED = 3  # candidates after such a change, beside the best of each order
 _MARGIN = 1.2  # times a guessed delay, plus two samples: the fit seldom moves it further
-_LEVELS, _FEW = 3, 10  # an input that crosses thirds of its range this seldom makes a step test
+_LEAD = 5  # samples before a step or a strike, the fewest that show a level
+_SECOND_DIFFERENCE = 1.65  # its median size, for white noise of size 1
+_QUIET = 0.15  # share of a ring-down's peak that noise stays below
 
 
 class Outcome(NamedTuple):
@@ -40,10 +43,40 @@ class Outcome(NamedTuple):
 
 def is_step_test(line: Timeline) -> bool:
     """Whether the inputs make so few moves that the start of the record matters."""
-    u = line.u
-    levels = np.round(_LEVELS * (u - u.min(axis=0)) / (np.ptp(u, axis=0) + 1e-300))
-    crossings = np.abs(np.diff(levels, axis=0)).clip(0, 1)[line.t[1:] > 0].sum(axis=0)
-    return bool(u.size and crossings.max() <= _FEW * len(line.durations))
+    return makes_few_moves(line.u, len(line.durations))
+
+
+def resting_input(line: Timeline) -> tuple[Array, float]:
+    """Return the input at the start of each piece, shape (pieces, n_u).
+
+    It is the first sample. If a step test's input was measured with noise, it is the mean of the
+    samples before the step. Also return its largest standard error, as a share of the step.
+    """
+    level, error = line.before.copy(), 0.0
+    for piece, j in np.ndindex(level.shape) if is_step_test(line) else ():
+        u = line.u[slice(*line.starts[piece : piece + 2]), j]
+        noise = np.median(np.abs(np.diff(u, 2))) / _SECOND_DIFFERENCE if len(u) > _LEAD else 0
+        rough = np.mean(np.diff(np.sign(np.diff(u))) != 0) > 0.5 if noise else False
+        if rough:
+            count = np.argmax(np.r_[np.abs(u - np.median(u[:_LEAD])) > 4 * noise, True]) or 1
+            level[piece, j] = u[:count].mean()
+            error = max(error, noise / np.sqrt(count) / np.ptp(line.u[:, j]))
+    return level, error
+
+
+def from_the_strike(record: Record) -> Record:
+    """Return a ring-down from its peak on, if it starts with samples from before the strike."""
+    with np.errstate(all="ignore"):
+        y = np.abs(record.y - np.nanmedian(record.y, axis=0))
+        size = np.nan_to_num(y / np.nanmax(y, axis=0)).max(axis=1)
+    # Three samples in a row, so that a spike is no strike.
+    loud = np.flatnonzero(np.convolve(size > _QUIET, np.ones(3), "same") == 3)
+    peak = int(np.argmax(size * np.isin(np.arange(len(size)), loud[:, None] + [-1, 0, 1])))
+    waits = len(loud) and loud[0] > _LEAD and np.median(size[: loud[0]]) < _QUIET / 3
+    decays = np.median(size[-len(size) // 10 :]) < size[peak] / 2
+    return (
+        record.between(record.t_y[peak]) if waits and decays and peak < 0.8 * len(size) else record
+    )
 
 
 def likely_starts(

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import matrix_balance, solve_sylvester
+from scipy.linalg import matrix_balance
 
 from .._checks import Array
 from ..record import Record
@@ -12,7 +12,9 @@ from .timeline import lay_out
 
 _SINGULAR = 1e-13  # share of A's size at which a pole is zero but for rounding
 _NOTHING = 1e-9  # the same for a product of matrices of size 1, which gathers more rounding
-_NEAR_ZERO = 1e-4  # share of the slowest other pole: s is then as good as zero to that pole
+# A circle this share of the slowest other pole, with this many points, errs by only 0.2 ** 24.
+_NEAR_ZERO, _POINTS = 0.2, 24
+_CLEAR = 4  # standard errors, which a rate of zero seldom reaches in any of many channels
 
 
 class Asymptote(NamedTuple):
@@ -51,27 +53,28 @@ def _scaled(system: System) -> tuple[Array, Array, Array]:
 
 
 def asymptote(system: System, along: System) -> Asymptote:
-    """Return the static gain or, where the plant integrates, its rate."""
-    A, B, C = _scaled(system)
-    T, A, k = integrators_first(A)
-    B, C = T @ B, C @ T.T
-    # Take the integrators' states apart from the others.
-    X = np.zeros((k, len(A) - k))
-    if X.size:
-        X = solve_sylvester(A[:k, :k], -A[k:, k:], -A[:k, k:])
-    coefficient = system.D - (C[:, k:] + C[:, :k] @ X) @ np.linalg.solve(A[k:, k:], B[k:])
-    power, reached = np.zeros(coefficient.shape, int), B[:k] - X @ B[k:]
-    size = np.outer(np.linalg.norm(C, axis=1), np.linalg.norm(B, axis=0))
-    for m in range(k):
-        term = C[:, :k] @ reached
-        real = np.abs(term) > _NOTHING * size * np.linalg.norm(A[:k, :k]) ** m
-        coefficient[real], power[real], reached = term[real], m + 1, A[:k, :k] @ reached
+    """Return the static gain or, where the plant integrates, its rate.
 
+    They are coefficients of the response's series in powers of s, which Cauchy's formula reads off
+    a circle around zero. A rate that the errors `along` cannot tell from zero counts as none.
+    """
+    A = _scaled(system)[0]
+    _, A, k = integrators_first(A)
     others = np.abs(np.linalg.eigvals(A[k:, k:]))
-    s = _NEAR_ZERO * others.min(initial=np.linalg.norm(A) or 1.0) if k else 0.0
-    resolvent = np.linalg.inv(s * np.eye(len(A)) - system.A)[None]
-    changes = along.response_changes(system.C @ resolvent, resolvent @ system.B)[:, 0]
-    return Asymptote(coefficient, power, changes * s**power)
+    radius = _NEAR_ZERO * others.min(initial=np.linalg.norm(A) or 1.0)
+    s = radius * np.exp(2j * np.pi * np.arange(_POINTS) / _POINTS) if k else np.zeros(1)
+    resolvent = np.linalg.inv(s[:, None, None] * np.eye(len(A)) - system.A)
+    G = system.C @ resolvent @ system.B + system.D
+    moves = along.response_changes(system.C @ resolvent, resolvent @ system.B)
+    weights = s ** np.arange(k + 1)[:, None] / len(s)
+    terms, changes = (np.einsum("pm,...mij->p...ij", weights, f).real for f in (G, moves))
+
+    real = np.abs(terms) > _NOTHING * np.abs(G).max(axis=0) * np.abs(weights[:, :1, None]) * len(s)
+    with np.errstate(over="ignore"):
+        sure = real & (np.abs(terms) > _CLEAR * np.linalg.norm(changes, axis=1))
+    power = (np.arange(k + 1)[:, None, None] * (sure if sure[1:].any() else real)).max(axis=0)
+    i, j = np.indices(power.shape)
+    return Asymptote(terms[power, i, j], power, np.moveaxis(changes[power, :, i, j], -1, 0))
 
 
 def zeros(system: System) -> Array:

@@ -16,6 +16,7 @@ from .inputs import Inputs, Jumps
 
 _GAP = 4.5  # usual steps: up to three lost rows in a row are no gap
 _BLACKOUT = 20  # usual steps without any output, after which a predictor has lost the plant
+_FEW = 10  # moves: with more, the start of a record holds little of what there is to learn
 _MANY = 100  # output samples for each blackout, below which the outputs just come in clusters
 
 
@@ -243,6 +244,12 @@ def long_intervals(t: Array) -> Array:
     return step > np.maximum(_GAP * local, max(_GAP * median, median + 12 * (upper - median)))
 
 
+def makes_few_moves(u: Array, pieces: int = 1) -> bool:
+    """Whether inputs of shape (N, n_u) cross thirds of their range only as often as a step test."""
+    levels = np.round(3 * (u - u.min(axis=0)) / (np.ptp(u, axis=0) + 1e-300))
+    return bool(u.size and (np.diff(levels, axis=0) != 0).sum(axis=0).max() <= _FEW * pieces)
+
+
 def _cuts(record: Record) -> Array:
     """The instants at which new pieces start, each piece with an input sample of its own."""
     cuts = np.union1d(_gaps(record), _blackouts(record))
@@ -262,10 +269,11 @@ def _gaps(record: Record) -> Array:
 def _blackouts(record: Record) -> Array:
     """The last input instants of long stretches in which no output was measured.
 
-    The input is known there, but a disturbed or unstable plant would be lost track of.
+    The input is known there, but a disturbed or unstable plant would be lost track of. A step test
+    stays whole, since its gain lies in the difference between the two sides.
     """
     t = record.t_y[~np.isnan(record.y).all(axis=1)]
-    if len(t) < _MANY:
+    if len(t) < _MANY or makes_few_moves(record.u):
         return t[:0]
     ends = 1 + np.flatnonzero(long_intervals(t) & (np.diff(t) > _BLACKOUT * np.median(np.diff(t))))
     last = record.t[(record.t.searchsorted(t[ends], "right") - 1).clip(0)]

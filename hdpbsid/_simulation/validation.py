@@ -31,6 +31,7 @@ class Dynamics(NamedTuple):
 
     system: System  # with the continuous-time K in the place of L
     delays: Array
+    before: Array | None  # the input before a record, if not its first
     colour: Colour
     interval: float  # between the samples to which the colour was fitted
     drift: int  # the degree of the sensors' drift, which a prediction allows for
@@ -52,7 +53,10 @@ def respond(model: Dynamics, record: Record, prediction: bool | None, steps: int
     With `prediction` None, predict only if a simulation would diverge.
     """
     A, B, C, D, K = model.system
-    line, bad = lay_out([record]).delayed(model.delays), _among(model.set_aside, record)
+    line, bad = (
+        lay_out([record]).delayed(model.delays, model.before),
+        _among(model.set_aside, record),
+    )
     unusable = np.repeat(~line.arrived[:, None], len(C), axis=1)
     unusable[line.rows] |= bad
     line, _, y_mean = centre(line.without(unusable))

@@ -5,6 +5,7 @@ import re
 import warnings
 from base64 import b64encode
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from html import escape
 from typing import Any
@@ -12,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from .._storage import to_json, to_matlab
+from .._summary import Summary
 from ..methods.identify import identify
 from ..model import Model
 from ..readers import read_record
+from ..readers._cells import is_stamp, is_value
+from ..readers._clock import stated_interval
 from ..readers._formats import open_tables
-from ..readers._numbers import marks
 from ..readers._table import Table
-from ..readers._times import is_stamp
 from ..record import Record
 from .sliders import _render
 
@@ -27,14 +29,17 @@ __all__ = ["upload_panel"]
 _TIME = r"t\b|t_|time|date|zeit"
 _INPUT = r"u\d*\b|u_|.*input|heater|valve"
 _OUTPUT = r"y\d*\b|y_|output|temp|level"
+_LIMIT = 10 * 2**20  # bytes in one message, past which Jupyter's server drops the connection
+_FIRST_ROWS = 5
+_OF_THE_MODEL = ("order", "find_delay", "delay", "held_out")  # the other fields are the reader's
 
 
 def upload_panel() -> Any:
     """Return a panel to upload a file, pick its columns, and identify and validate a model.
 
     End a notebook cell with it to show it. It reads what `read_record` reads, up to the 10 MB or
-    so that Jupyter lets a widget upload. It prints the code that gives the same model, and offers
-    the model for download, as JSON and for MATLAB.
+    so that Jupyter lets a widget upload, and shows the first rows as it understood them. It prints
+    the code that gives the same model, and offers that for download, as JSON and for MATLAB.
 
     Returns
     -------
@@ -59,7 +64,8 @@ class _Panel:
         def choice(label: str, **options: Any) -> Any:
             return w.Dropdown(description=label, options={"automatic": None} | options, **look)
 
-        self.upload = w.FileUpload(description="Upload a file", layout={"width": "12em"})
+        self._slot = w.HBox()
+        self._new_upload_button()
         self.button = w.Button(description="Identify", button_style="primary", disabled=True)
         self.fields = {
             "inputs": w.SelectMultiple(description="Inputs", rows=4, **look),
@@ -73,7 +79,12 @@ class _Panel:
             "hold": choice("hold", zero="zero", linear="linear"),
             "decimal": choice("decimal", point=".", comma=","),
             "dayfirst": choice("dayfirst", **{"day first": True, "month first": False}),
-            "time_format": w.Text(description="time_format", placeholder="%H:%M", **look),
+            "time_format": w.Text(
+                description="time_format", placeholder="%H:%M", continuous_update=False, **look
+            ),
+            "missing": w.Text(
+                description="missing", placeholder="-999; n.v.", continuous_update=False, **look
+            ),
             "encoding": w.Text(description="encoding", continuous_update=False, **look),
             "sheet": w.Dropdown(description="sheet", **look),
         }
@@ -86,14 +97,15 @@ class _Panel:
         more = w.Accordion([w.HBox(fields[8:], layout=wrap)], titles=["More options"])
         main = w.HBox(fields[:8], layout=wrap)
         self._box = w.VBox(
-            [self.upload, main, more, self.button, self.downloads, self.text, self.figures]
+            [self._slot, main, more, self.button, self.downloads, self.text, self.figures]
         )
 
         self._say(["Text, .xlsx, .mat or .npz, up to about 10 MB. For more, call read_record."])
         self._busy = False
-        self.upload.observe(lambda _: self._run(self._receive), "value")
-        for name in ("encoding", "sheet"):
-            self.fields[name].observe(lambda _: self._run(self._open), "value")
+        for name, field in self.fields.items():
+            if name not in _OF_THE_MODEL:
+                step = self._open if name in ("encoding", "sheet") else self._preview
+                field.observe(lambda _, step=step: self._run(step), "value")
         self.fields["time"].observe(
             lambda change: setattr(self.fields["dt"], "disabled", bool(change.new)), "value"
         )
@@ -101,6 +113,40 @@ class _Panel:
             lambda _: setattr(self.fields["find_delay"], "value", False), "value"
         )
         self.button.on_click(lambda _: self._run(self._identify))
+
+    def _new_upload_button(self) -> None:
+        """Put a fresh button in place. One whose file was dropped waits for an answer for ever."""
+        import ipywidgets as w
+        from traitlets import List
+
+        class Announcement(w.Widget):
+            """The browser's copy of the upload's value, which arrives without the file's bytes."""
+
+            files: Any = List().tag(sync=True)
+
+        self.upload = w.FileUpload(description="Upload a file", layout={"width": "12em"})
+        self._slot.children = [self.upload]
+        self.upload.observe(lambda change: self._run(partial(self._receive, change.new)), "value")
+        announcement = Announcement()
+        w.jsdlink((self.upload, "value"), (announcement, "files"))
+        announcement.observe(lambda change: self._expect(change.new), "files")
+
+    def _expect(self, files: list[dict[str, Any]]) -> None:
+        """Hear of a file before it arrives. If it is too large, it never will."""
+
+        def fail(lines: list[str]) -> None:
+            self._name, self._data = "", b""
+            self._open(lines)
+            self._new_upload_button()
+            raise ValueError(
+                f"The upload failed: {file['name']} has {file['size'] / 2**20:.0f} MB, and Jupyter "
+                "takes up to 10 MB from a widget. No file is loaded. Put the file beside the "
+                "notebook, and call read_record on it."
+            )
+
+        for file in files:
+            if file["size"] > _LIMIT - 2**10:  # the message has a header too
+                self._run(fail)
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
         return self._box._repr_mimebundle_() | {"text/plain": repr(self)}
@@ -135,8 +181,8 @@ class _Panel:
             f'style="white-space: pre-wrap; word-break: normal; line-height: 1.3">{text}</pre>'
         )
 
-    def _receive(self, lines: list[str]) -> None:
-        for file in self.upload.value:
+    def _receive(self, files: tuple[Any, ...], lines: list[str]) -> None:
+        for file in files:
             self._name, self._data = file["name"], bytes(file["content"])
         self.fields["sheet"].options = ()
         self._open(lines)
@@ -170,21 +216,37 @@ class _Panel:
             ("time", clocks, time),
         ):
             fields[name].options, fields[name].value = options, value
+        with suppress(ValueError):
+            fields["dt"].value = (stated_interval(table) or [1.0])[0]
         lines.append(
             f"{self._name} has {len(columns)} columns. Check the choices (Ctrl-click picks "
             "several), then press Identify."
         )
+        if inputs and outputs:
+            self._preview(lines)
 
-    def _identify(self, lines: list[str]) -> None:
-        options = {name: field.value for name, field in self.fields.items()}
-        order, delay, held_out = (options.pop(name) for name in ("order", "delay", "held_out"))
-        delay = "auto" if options.pop("find_delay") else delay
+    def _options(self) -> dict[str, Any]:
+        """Return the arguments of `read_record` that the fields hold."""
+        options = {name: f.value for name, f in self.fields.items() if name not in _OF_THE_MODEL}
         del options["dt" if options["time"] else "time"]
-        options = {
+        options["missing"] = (
+            tuple(filter(None, map(str.strip, options["missing"].split(";")))) or None
+        )
+        return {
             name: list(value) if isinstance(value, tuple) else value
             for name, value in options.items()
             if value not in (None, "")
         }
+
+    def _preview(self, lines: list[str]) -> None:
+        """Show the first rows as they were understood, so that a misread is seen."""
+        if self._name:
+            record = read_record(self._file(), **self._options())
+            lines += [_first_rows(record), repr(record)]
+
+    def _identify(self, lines: list[str]) -> None:
+        order, find, delay, held_out = (self.fields[name].value for name in _OF_THE_MODEL)
+        options, delay = self._options(), "auto" if find else delay
         record = self.record = read_record(self._file(), **options)
         lines.append(repr(record))
         self._show(record.plot)
@@ -234,16 +296,27 @@ class _Panel:
         self.figures.children += (self._image(value=_render(draw, {})),)
 
 
+def _first_rows(record: Record) -> str:
+    t = record.t_y[:_FIRST_ROWS]
+    u = record.u[(record.t.searchsorted(t, "right") - 1).clip(0)]
+    u[t < record.t[0]] = np.nan
+    rows = [[f"{value:.10g}" for value in row] for row in np.c_[t, u, record.y[:_FIRST_ROWS]]]
+    header = ["time", *record.input_names, *record.output_names]
+    return Summary("The first rows, as they were understood:", [], [[header, *rows]]).text()
+
+
 def _propose(table: Table) -> tuple[tuple[int, ...], ...]:
     """Propose time, input and output columns, from their names and their first cells."""
     stamps: list[int] = []
     rising: list[int] = []  # a clock or a counter, if it comes first
     varying: list[int] = []
-    for i, column in enumerate(table.columns(list(range(len(table.names))))):
+    numeric = [i for i in range(len(table.names)) if any(map(is_value, table.peek(i)))]
+    columns = table.columns(numeric, [])[0] if numeric else []
+    for i, column in zip(numeric, columns, strict=True):
         cells = [text for cell in column.cells[:2000] if (text := str(cell).strip())]
         if cells and is_stamp(cells[0]):
             stamps.append(i)
-        elif any(map(marks, cells)) and (column.cells != column.cells[0]).any():
+        elif (column.cells != column.cells[0]).any():
             plain = [cell.replace(",", ".") for cell in cells[:100]]
             try:
                 climbs = bool((np.diff(np.array(plain, float)) > 0).all())
@@ -254,7 +327,7 @@ def _propose(table: Table) -> tuple[tuple[int, ...], ...]:
     def named(pattern: str, among: list[int]) -> list[int]:
         return [i for i in among if re.match(pattern, table.names[i], re.IGNORECASE)]
 
-    split = len(stamps) > 1 and ":" not in str(table.columns(stamps[:1])[0].cells[0])
+    split = len(stamps) > 1 and ":" not in str(table.peek(stamps[0])[0])
     time = stamps[: 1 + split] or named(_TIME, rising + varying)[:1] or rising
     channels = [i for i in varying if i not in time]
     outputs = named(_OUTPUT, channels)

@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from .. import _checks, _pbsid, _summary
 from .._checks import Array
-from .._estimation import diagnosis, doubts, evidence, faults, passes, report
+from .._estimation import diagnosis, doubts, evidence, faults, nonlinearity, passes, report
 from .._estimation.proposals import Proposals
 from .._estimation.structure import HIGHEST_CHOSEN, HIGHEST_ORDER, Knowledge
 from .._estimation.units import Units, choose_units
@@ -129,9 +129,11 @@ def identify(
     said = {name: _checks.yes_no_or_none(name, value) for name, value in said.items()}
     at_rest, earlier = _check_start(at_rest, u_before, n_u)
 
+    whole, records = records, records if n_u else [passes.from_the_strike(r) for r in records]
     raw = lay_out(records)
     starts = passes.likely_starts(raw, at_rest, earlier)
-    raw = raw.delayed(np.zeros(n_u) + (0 if given is None else given))
+    first, vagueness = passes.resting_input(raw)
+    raw = raw.delayed(np.zeros(n_u) + (0 if given is None else given), first)
     usable = raw.without(passes.unexplained(raw, starts[0] != "moving"))
     lowest = order or integrators or 1
     highest = _highest_order(usable, records[0], lowest)
@@ -164,6 +166,8 @@ def identify(
     # A wild trial model may overflow; it gets an infinite cost.
     with bar, one_thread(), np.errstate(all="ignore"):
         model, problems = _estimate(records, raw, suspected, units, known, propose, given, refine)
+    problems += diagnosis.noisy_step(vagueness)
+    problems += diagnosis.late_starts(whole, records)
     for problem in problems:
         warnings.warn(problem, stacklevel=2)
     return model
@@ -199,7 +203,9 @@ def _estimate(
     hold = doubts.other_hold(winner, proposals, lambda: units.apply(_with_other_hold(records)))
     delays = None if hold else doubts.other_delays(winner, proposals, units)
     against = diagnosis.Contradictions(
-        None if delays is None else delays * units.time, hold, doubts.nonlinear(winner)
+        None if delays is None else delays * units.time,
+        hold,
+        nonlinearity.is_nonlinear([scored.candidate for scored in ranked], proposals.tick),
     )
     problems = diagnosis.problems(winner, proposals, records[0], rough, against)
     if len(bad):

@@ -9,15 +9,16 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from ..record import Record
+from . import _clock, _inputs
 from ._formats import open_tables
-from ._numbers import numbers
+from ._numbers import Codes, Values, likely_code, numbers
 from ._table import Column, Table
-from ._times import instants
 
 __all__ = ["read_record"]
 
 _Choice = str | int | Sequence[str | int]
 _Found = list[tuple[int, str]]
+_SHOWN = 5  # row numbers or signs in a note
 
 
 def read_record(
@@ -28,13 +29,14 @@ def read_record(
     time: _Choice | None = None,
     dt: float | None = None,
     hold: str | None = None,
+    missing: float | str | Sequence[float | str] = (),
     decimal: str | None = None,
     dayfirst: bool | None = None,
     time_format: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> Record:
-    r"""Read a record from delimited text, .xlsx, .mat, .npz or a pandas DataFrame.
+    r"""Read a record from delimited text, a serial log, .xlsx, .mat, .npz or a pandas DataFrame.
 
     The format, encoding, separator, header and decimal mark are found from the content. The
     options from `decimal` on are needed only when a message asks for one.
@@ -42,7 +44,7 @@ def read_record(
     Parameters
     ----------
     path : path, open file or pandas.DataFrame
-        A file may hold up to 1 GiB, unpacked, and 20 million lines. Nothing is unpickled.
+        A file may hold up to 1 GiB, unpacked, and 20 million rows. Nothing is unpickled.
     inputs, outputs : str, int, or a sequence of them
         Columns by name, or by position from 0. A name may differ from the file's in case and
         spaces, and may leave out a unit in brackets. An empty output cell is a missing sample,
@@ -50,11 +52,16 @@ def read_record(
         ``inputs=None`` reads a free response.
     time : str, int, or a pair of them, optional
         The time column, or a date column and a clock column. Numbers keep their unit, and
-        stamps become seconds from the first row. By default, a DataFrame's index of dates.
+        stamps become seconds from the oldest row. A counter is multiplied by the sample interval
+        that the file states. By default, that interval alone, or a DataFrame's index of dates.
     dt : float, optional
-        The time between rows, in place of `time`.
+        The time between rows, in place of `time`. Any stamps still decide which way the rows run,
+        and draw a warning if they show a gap or another pace.
     hold : {"zero", "linear"}, optional
         As in `Record`.
+    missing : float, str, or a sequence of them
+        What stands for a lost value in this file, such as -999. Overload codes, a historian's
+        status words and spreadsheet errors always do. A long loss of an input cuts the record.
     decimal : {".", ","}, optional
         The decimal mark, where the cells leave it open, as 1,234 does.
     dayfirst : bool, optional
@@ -69,7 +76,8 @@ def read_record(
     Returns
     -------
     Record
-        With the columns' names as its channel names.
+        With the columns' names as its channel names. Its `notes` account for every row that is
+        not a sample, and count the lost values.
 
     Raises
     ------
@@ -96,40 +104,60 @@ def read_record(
             "Choose at least one input and one output. For a free response, pass inputs=None."
         )
 
+    codes = Codes.of([] if missing is None else _listed(missing))
+
     table, (ins, outs, clock) = _choose(open_tables(path, encoding, sheet), wanted)
-    if step is None and not clock:
-        if table.index is None:
+    positions, timing, source = [i for i, _ in ins + outs], [i for i, _ in clock], "dt"
+    if step is None and not timing:
+        if table.index is not None:
+            timing = [table.index]
+        elif stated := _clock.stated_interval(table):
+            step, source = stated
+        else:
             raise ValueError(
                 "Name the time column with time=, or give the time between rows with dt=. "
                 + table.listing()
             )
-        clock = [(table.index, "")]
-    columns = _read(table, [i for i, _ in ins + outs + clock])
-    channels, stamps = columns[: len(ins + outs)], columns[len(ins + outs) :]
-    values = np.column_stack([numbers(column, table, decimal) for column in channels])
-    for column, count in zip(channels, (~np.isnan(values)).sum(axis=0), strict=True):
-        if count < 2:
-            raise ValueError(
-                f"Too few samples: column {column.label} holds {count} values. Choose another "
-                "column, or export the data again."
-            )
+    columns, stamps, notes = _read(table, positions, timing)
+    channels = [numbers(column, table, decimal, codes) for column in columns]
+    values = np.column_stack([channel.values for channel in channels])
+    lost = np.column_stack([channel.lost for channel in channels])
+    doubts = [doubt for pair in zip(columns, channels, strict=True) for doubt in _check(*pair)]
+    notes += [
+        _lost(column, channel)
+        for column, channel in zip(columns, channels, strict=True)
+        if channel.signs
+    ]
 
-    if step is None:
-        t, values = _timed(_joined(stamps), values, table, decimal, dayfirst, time_format)
+    options = _clock.Options(decimal, dayfirst, time_format)
+    if step is not None:
+        found = _clock.from_interval(step, len(values), stamps, table, options, source)
     else:
-        t = step * np.arange(len(values))
-    if not ins:
-        return Record(t, None, values, output_names=_names(outs, "y"))
-    t_u, u, hold = _inputs(t, values[:, : len(ins)], hold)
-    return Record(
+        assert stamps is not None
+        found = _clock.from_column(stamps, table, ~np.isnan(values).all(axis=1), options)
+    t, rows, n_u = found.t, found.rows, len(ins)
+    if len(rows) < len(values):
+        notes.append(_rows("without a time or a value", np.delete(columns[0].rows, rows)))
+    unknown = _inputs.unknown_rows(t, values[rows, :n_u], lost[rows, :n_u])
+    if unknown.any():
+        notes.append(_rows("cut out, as an input was lost", columns[0].rows[rows[unknown]]))
+        t, rows = t[~unknown], rows[~unknown]
+    t_u, u, hold = (
+        _inputs.held(t, values[rows, :n_u], hold, bool(unknown.any())) if ins else (t, None, hold)
+    )
+    record = Record(
         t_u,
         u,
-        values[:, len(ins) :],
+        values[rows, n_u:],
         t_y=None if len(t_u) == len(t) else t,
         hold=hold,
         input_names=_names(ins, "u"),
         output_names=_names(outs, "y"),
     )
+    record.notes = (*notes, *found.notes)
+    for doubt in doubts + found.doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return record
 
 
 def _listed(choice: Any) -> list[Any]:
@@ -165,18 +193,56 @@ def _choose(tables: Iterable[Table], wanted: list[list[Any]]) -> tuple[Table, li
     return table, found
 
 
-def _read(table: Table, positions: list[int]) -> list[Column]:
-    for i in positions:
-        if positions.count(i) > 1:
+def _read(
+    table: Table, positions: list[int], timing: list[int]
+) -> tuple[list[Column], Column | None, list[str]]:
+    """Return the channels, the stamps if there are any, and notes on the other rows."""
+    for i in (chosen := positions + timing):
+        if chosen.count(i) > 1:
             raise ValueError(f"Column {table.label(i)} is chosen twice: give it one role.")
-    columns = table.columns(positions)
-    if len({len(column.cells) for column in columns}) > 1:
-        lengths = ", ".join(f"{column.label} has {len(column.cells)}" for column in columns)
+    stamps = timing or _clock.likely_clock(table, positions)
+    columns, skipped = table.columns(chosen, stamps)
+    if len({len(column.cells) for column in columns[: len(chosen)]}) > 1:
+        lengths = ", ".join(f"{c.label} has {len(c.cells)}" for c in columns[: len(chosen)])
         raise ValueError(
             f"Mismatched lengths: {lengths} samples. For inputs and outputs on separate clocks, "
             "load the arrays and call Record(t, u, y, t_y=...)."
         )
-    return columns
+    notes = [_rows(f"of {kind}", numbers) for kind, numbers in skipped.items() if numbers]
+    clock = [
+        column for column in columns[len(positions) :] if len(column.cells) == len(columns[0].cells)
+    ]
+    return columns[: len(positions)], _joined(clock) if clock else None, notes
+
+
+def _rows(what: str, numbers: Sequence[int] | Array) -> str:
+    """Word a note such as "3 rows of summary: 602 to 604"."""
+    ordered = np.sort(numbers)
+    runs = np.split(ordered, 1 + np.flatnonzero(np.diff(ordered) > 1)[:_SHOWN])
+    spans = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:_SHOWN]]
+    listed = ", ".join(spans + ["..."] * (len(runs) > _SHOWN))
+    return f"{len(ordered):,} row{'s' * (len(ordered) > 1)} {what}: {listed}"
+
+
+def _lost(column: Column, channel: Values) -> str:
+    count = int(channel.signs.total())
+    signs = ", ".join(sign[:30] for sign, _ in channel.signs.most_common(_SHOWN))
+    return f"{count:,} lost value{'s' * (count > 1)} in {column.label}: {signs}"
+
+
+def _check(column: Column, channel: Values) -> list[str]:
+    """Refuse a column that is all but empty; return any doubt about its values."""
+    if (count := (~np.isnan(channel.values)).sum()) < 2:
+        raise ValueError(
+            f"Too few samples: column {column.label} holds {count} values. Choose another "
+            "column, or export the data again."
+        )
+    if (code := likely_code(channel.values)) is None:
+        return []
+    return [
+        f"Column {column.label} holds {code:g}, far from its other values. It was read as a "
+        f"number. If it marks a lost sample, pass missing={code:g}."
+    ]
 
 
 def _joined(stamps: list[Column]) -> Column:
@@ -190,51 +256,6 @@ def _joined(stamps: list[Column]) -> Column:
     pairs = zip(dates, clock.cells, strict=True)
     cells = [f"{str(date).removesuffix(' 00:00:00')} {hour}" for date, hour in pairs]
     return Column(f"{day.label} with {clock.label}", np.array(cells, object), day.rows)
-
-
-def _timed(column: Column, values: Array, table: Table, *options: Any) -> tuple[Array, Array]:
-    """Return the instants, checked, and the rows of `values` that have one."""
-    t = instants(column, table, *options)
-    untimed = np.isnan(t)
-    if (orphans := untimed & ~np.isnan(values).all(axis=1)).any():
-        raise ValueError(
-            f"{column.where(orphans.argmax())}: the row has values but no time. Fill it in, or "
-            "delete the row."
-        )
-    rows = np.flatnonzero(~untimed)
-    t = t[rows]
-    if t.dtype.kind in "mM":
-        t = (t - t[0]) / np.timedelta64(1, "s")
-    if (stalls := t[1:] <= t[:-1]).any():
-        k = stalls.argmax()
-        remedy = (
-            "Delete repeated rows, or pass dt if the stamps are coarser than the sampling."
-            if t[k + 1] == t[k]
-            else "Sort the rows oldest first, or split the file where the clock was reset."
-        )
-        raise column.error(
-            rows[k + 1],
-            f"follows {str(column.cells[rows[k]]).strip()!r} in row {column.rows[rows[k]]}, but "
-            f"time must be strictly increasing. {remedy}",
-        )
-    return t, values[rows]
-
-
-def _inputs(t: Array, u: Array, hold: str | None) -> tuple[Array, Array, str | None]:
-    """Keep the instants at which an input was logged, and fill in the others by the hold."""
-    known = ~np.isnan(u)
-    rows = known.any(axis=1)
-    t, u, known = t[rows], u[rows], known[rows]
-    if known.all():
-        return t, u, hold
-    if hold is None:
-        holds = [Record(t[k], v[k], v[k]).hold for v, k in zip(u.T, known.T, strict=True)]
-        hold = max(("zero", "linear"), key=holds.count)
-    for v, k in zip(u.T, known.T, strict=True):
-        held = v[k][np.cumsum(k) - 1]
-        v[:] = np.interp(t, t[k], v[k]) if hold == "linear" else held
-    start = known.argmax(axis=0).max()  # before it, some input is still unknown
-    return t[start:], u[start:], hold
 
 
 def _names(found: _Found, letter: str) -> list[str]:

@@ -2,18 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from itertools import islice
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from ._numbers import MISSING, SWITCHES, marks
-from ._table import Table
-from ._times import is_stamp
-
-Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
+from ._body import Body, Row, filled, is_comment, texts
+from ._cells import is_lost, is_stamp, is_value, is_word
+from ._limits import check_samples
+from ._table import PEEK, Cells, Table
 
 HEAD = 1000  # rows searched for the start of the data
 NO_TABLE = (
@@ -21,26 +20,24 @@ NO_TABLE = (
     "number. Save the samples one to a row, with a column for each channel."
 )
 
-# #N/A, #DIV/0! and ##### are a spreadsheet's cells, not comments.
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```|\x1a)")
-_SUMMARY = re.compile(r"\s*(grand |sub)?(totals?|sum|summe|mean|average|avg)\W*", re.IGNORECASE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-%1]?|(°|deg).*|[kmµμn]?(s|V|A|W|N|Nm|Pa|Hz|m|g|bar|rad)(/.*)?|[CKh]|"
     r"sec|seconds|min|rpm|psi|units?|volts?"
 )
+_REMARK = re.compile(r"comments?|notes?|remarks?|events?|status", re.IGNORECASE)
 # Ways to split a header that was written with another separator than its data.
 _NAMES = (r"[^,]+", r"[^;]+", r"\S+", r"\S+(?: [(\[].*?[)\]])?")
 
 
-def is_value(cell: str) -> bool:
-    """Tell whether `cell` is a number, a time stamp, or the state of a switch."""
-    return bool(marks(cell)) or is_stamp(cell) or cell.lower() in SWITCHES
-
-
 def typical_rows(head: list[Row]) -> list[list[str]]:
-    """Return the last rows of `head` that hold two values or more."""
-    texts = (_texts(cells) for _, cells in reversed(head) if not _is_comment(cells))
-    return list(islice((row for row in texts if sum(map(is_value, row)) >= 2), 50))
+    """Return the last rows of `head` that hold two values or more, lost ones included."""
+    rows = (texts(cells) for _, cells in reversed(head) if not is_comment(cells))
+    return list(islice(filter(_holds_values, rows), PEEK))[::-1]
+
+
+def _holds_values(row: list[str]) -> bool:
+    values = sum(map(is_value, row))
+    return values >= 2 or (values == 1 and any(map(is_lost, row)))
 
 
 def grid_table(rows: Callable[[], Iterator[Row]], separator: str | None, **facts: Any) -> Table:
@@ -50,129 +47,165 @@ def grid_table(rows: Callable[[], Iterator[Row]], separator: str | None, **facts
     if not typical:
         number, cells = max(head, key=lambda row: (any(row[1]), row[0]), default=(1, []))
         raise ValueError(f"{NO_TABLE} Row {number} reads {str(list(cells))[:80]}.")
+    typical = _most_alike(typical)
     length = Counter(map(len, typical)).most_common(1)[0][0]
-    filled = max(_filled(row) for row in typical if len(row) == length or separator is None)
-    grid = [_texts(cells) for _, cells in head]
-    start = _first_data_row(grid, typical, filled)
+    typical = [row for row in typical if len(row) == length]
+    reach = max(map(filled, typical))
+    # The columns that count are those that most rows fill: a note beside the table is none.
+    kinds = np.array([[1 if is_value(c) else -is_word(c) for c in row[:reach]] for row in typical])
+    numeric = np.flatnonzero((kinds.sum(axis=0) >= 0) & (2 * (kinds > 0).sum(axis=0) >= len(kinds)))
+    worded = set(np.flatnonzero(2 * (kinds < 0).sum(axis=0) > len(kinds)).tolist())
+    needed = max([*numeric, *worded], default=0) + 1
+    grid = [texts(cells) for _, cells in head]
+    start = _first_data_row(grid, numeric.tolist(), grid.index(typical[0]))
 
-    above = [
-        row
-        for i, row in enumerate(grid[:start])
-        if _filled(row) > 1 or any(row) and (i == start - 1 or _is_comment(row))
-    ]
-    if separator == "\t":  # extra tabs may only line the names up with the numbers
-        above = [list(filter(None, row)) if _filled(row) > length else row for row in above]
-    headers = [names for row in above if (names := _names(row, filled, separator))]
-    last = grid[start - 1] if start else []
-    if not headers and separator not in (" ", None) and not _is_comment(last):
-        if 1 < _filled(last) < filled and not any(map(is_stamp, last)):
-            raise ValueError(
-                f"Row {head[start - 1][0]} names {_filled(last)} columns, but the rows below it "
-                f"have {filled}. Name every column, or start the line with # if it is no header. "
-                "Decimal commas need quotes, or semicolons between cells."
-            )
-    # The header is the lowest of the rows that name the most columns and are not units.
-    headers = sorted(headers[::-1], key=lambda row: (_is_units(row), -len({*row[:filled]} - {""})))
-    width = max(filled, len(headers[0]) if headers else 0)
+    headers = _headers(grid[:start], needed if separator is None else reach, length, separator)
+    if not headers and start:
+        _refuse_short_header(head[start - 1][0], grid[start - 1], reach, separator)
+    width = max(reach, len(headers[0]) if headers else 0)
     names, *aliases = [(row + [""] * width)[:width] for row in headers or [[]]]
-    least = 0 if separator is None else min(width, length)
 
-    def fetch(positions: list[int]) -> list[tuple[Array, Array]]:
-        body = _body(islice(rows(), start, None), least, width)
+    def fetch(positions: list[int], asked: int, clock: int | None) -> Cells:
+        body = Body(width, length, separator, worded, positions[:asked], clock)
+        for number, cells in head[:start]:
+            if number and any(texts(cells)):
+                body.skipped["header"].append(number)
         dtype = object if separator is None else np.dtypes.StringDType()
-        numbers, blocks = [], []
-        while chunk := list(islice(body, 500)):
-            numbers.append(np.array([number for number, _ in chunk]))
-            blocks.append(np.array([[row[i] for _, row in chunk] for i in positions], dtype))
+        numbers, blocks, count = [], [], 0
+        for batch in body.samples(islice(rows(), start, None)):
+            check_samples(count := count + len(batch), len(positions))
+            numbers.append(np.fromiter(map(itemgetter(0), batch), int, len(batch)))
+            cells = list(map(itemgetter(1), batch))
+            blocks.append(np.array([list(map(itemgetter(i), cells)) for i in positions], dtype))
         row_numbers = np.concatenate(numbers)
-        return [(cells, row_numbers) for cells in np.concatenate(blocks, axis=1)]
+        return [(cells, row_numbers) for cells in np.concatenate(blocks, axis=1)], dict(
+            body.skipped
+        )
 
+    def peek(i: int) -> list[str]:
+        return [row[i] for row in typical if i < length]
+
+    # Some oscilloscopes write their settings beside the first samples.
+    beside = [row for row in grid[start:][:PEEK] if row[:1] and is_word(row[0]) and 0 not in worded]
     sample = [c for _, cells in head[start:][:200] for c in cells if isinstance(c, str)]
-    return Table(names, fetch, aliases, sample=sample, **facts)
+    preamble = grid[:start] + [row[: min(numeric, default=0)] for row in beside]
+    return Table(names, fetch, peek, aliases, preamble, sample=sample, **facts)
 
 
-def _texts(cells: Iterable[Any]) -> list[str]:
-    return [" ".join(str(cell).split()) for cell in cells]
+def _most_alike(rows: list[list[str]]) -> list[list[str]]:
+    """Keep the rows that open as the last long run of them does, with a word or without.
 
-
-def _filled(row: Sequence[Any]) -> int:
-    """Count the cells up to the last that holds anything."""
-    return max((i + 1 for i, cell in enumerate(row) if str(cell).strip()), default=0)
-
-
-def _is_comment(cells: Sequence[Any]) -> bool:
-    first = str(cells[0]) if cells else ""
-    overflow = re.fullmatch("#{4,}", first) and any(marks(str(cell)) for cell in cells)
-    return bool(_COMMENT.match(first)) and not overflow
+    In a short file, that parts the samples from settings above them and a summary below.
+    """
+    worded = [is_word(row[0]) for row in rows]
+    return (
+        rows
+        if all(worded) or sum(worded) > len(rows) - 2
+        else [row for row, word in zip(rows, worded, strict=True) if not word]
+    )
 
 
 def _is_units(row: list[str]) -> bool:
     return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in row) > len(row)
 
 
-def _first_data_row(grid: list[list[str]], typical: list[list[str]], filled: int) -> int:
-    """Find the first clean row, then take in the rows above it that are data with a flaw."""
+def _first_data_row(grid: list[list[str]], numeric: list[int], sure: int) -> int:
+    """Go up from a row that is `sure` to be data, over all that may be data with a flaw."""
 
-    def votes(row: list[str], columns: Iterable[int]) -> list[int]:
-        """Give 1 to a value, -1 to text and 0 to a missing cell."""
-        cells = (row[i] if i < len(row) else "" for i in columns)
-        return [0 if cell.lower() in MISSING else 1 if is_value(cell) else -1 for cell in cells]
+    def cells(row: list[str]) -> list[str]:
+        return [row[i] if i < len(row) else "" for i in numeric]
 
-    tally = np.sum([votes(row, range(filled)) for row in typical], axis=0)
-    numeric = np.flatnonzero(tally >= 0).tolist()
-    for start, row in enumerate(grid):  # noqa: B007
-        vote = votes(row, numeric)
-        if -1 not in vote and sum(vote) >= 2 and not _is_comment(row):
-            # A part-filled row with a header just below it holds export details, such as a date.
-            below = (votes(other, numeric) for other in grid[start + 1 : start + 6])
-            if 0 not in vote or [-1] * len(numeric) not in below:
-                break
-    else:
-        start = grid.index(typical[-1])
-    # pandas heads unnamed columns with 0, 1, 2, ...
-    counted = [cell for cell in grid[0] if cell]
-    if start == 0 and len(grid) > 1 and counted == [str(i) for i in range(len(counted))]:
-        if not any(cell.isdigit() for row in grid[1:] for cell in row[-len(counted) :]):
-            return 1
+    def is_clean(row: list[str]) -> bool:
+        return all(map(is_value, cells(row))) and not is_word(row[0]) and not is_comment(row)
+
+    # Samples above a second header are still samples, so the search starts at the first two.
+    pairs = (i for i in range(sure) if is_clean(grid[i]) and is_clean(grid[i + 1]))
+    start = next(pairs, sure)
+    # A lone row of values with a header just below it holds export details, such as a date.
+    named = (i for i in range(start, len(grid))[:5] if all(map(is_word, cells(grid[i]))))
+    if (header := next(named, 0)) and not any(map(is_clean, grid[start:header])):
+        start = next((i for i in range(header, len(grid)) if _holds_values(grid[i])), start)
     for i in range(start - 1, -1, -1):
-        vote = votes(grid[i], numeric) or [-1]
-        if any(grid[i]) and not _is_comment(grid[i]):
-            mostly_values = sum(vote) >= 0 and len(grid[i]) >= filled and 1 in vote
-            all_missing = not any(vote) and set(grid[i]) - {"", "-", "--", "---"}
-            if not (vote[0] == 1 and len(grid[i]) > 1 or mostly_values or all_missing):
-                break
-            start = i
-    return start
+        row, own = grid[i], cells(grid[i])
+        if is_comment(row) or filled(row) < 2 and not any(map(is_value, own)):
+            continue  # it is no sample, but neither does it say that the samples start below it
+        values, words = sum(map(is_value, own)), sum(map(is_word, own))
+        whole = len(row) > max(numeric, default=0)
+        absent = not words and set(own) - {"", "-", "--", "---"}
+        if not (
+            whole
+            and (values >= max(words, 1) or absent)
+            or values
+            and is_value(row[0])
+            and not words
+        ):
+            break
+        start = i
+    return start + _is_numbered_header(grid, start, numeric)
 
 
-def _names(row: list[str], filled: int, separator: str | None) -> list[str] | None:
+def _is_numbered_header(grid: list[list[str]], start: int, numeric: list[int]) -> bool:
+    """Whether the first row of values is really a header whose channels have numbers for names."""
+    row, below = grid[start], grid[start + 1 : start + 4]
+    above = next((other for other in grid[:start][::-1] if any(other)), [])
+    if not below or (filled(above) >= filled(row) and not is_comment(above)):
+        return False
+    numbers = [cell for cell in row if is_value(cell)]
+    labelled = any(
+        is_word(cell) and all(i < len(other) and is_value(other[i]) for other in below)
+        for i, cell in enumerate(row)
+    )
+    if labelled:
+        return len(set(numbers)) == len(numbers) and (
+            is_word(row[0]) or all(map(str.isdigit, numbers))
+        )
+    # pandas heads unnamed columns with 0, 1, 2, ..., and a scanner with 101, 102, ...
+    if not all(map(str.isdecimal, numbers)) or len(numbers) < 2 or len(numbers[0]) > 6:
+        return False
+    counted = [int(cell) for cell in numbers]
+    whole_below = any(
+        cell.isdigit() for other in grid[start + 1 :] for cell in other[-len(numbers) :]
+    )
+    return counted == list(range(counted[0], counted[0] + len(counted))) and not whole_below
+
+
+def _headers(
+    above: list[list[str]], reach: int, length: int, separator: str | None
+) -> list[list[str]]:
+    """Return the rows that could name the columns, the likeliest first."""
+    rows = [
+        row
+        for i, row in enumerate(above)
+        if filled(row) > 1 or any(row) and (i == len(above) - 1 or is_comment(row))
+    ]
+    for i, row in enumerate(rows if separator == "	" else ()):
+        # Extra tabs may only line the names up with the numbers. One in front is a column.
+        closed = [row[0], *filter(None, row[1:])]
+        if filled(row) > length == len(closed) and not _REMARK.fullmatch(closed[-1]):
+            rows[i] = closed
+    headers = [names for row in rows if (names := _names(row, reach, separator))]
+    # The header is the lowest of the rows that name the most columns and are not units.
+    return sorted(headers[::-1], key=lambda row: (_is_units(row), -len({*row[:reach]} - {""})))
+
+
+def _refuse_short_header(number: int, row: list[str], reach: int, separator: str | None) -> None:
+    if separator not in (" ", None) and not is_comment(row):
+        if 1 < filled(row) < reach and all(not cell or is_word(cell) for cell in row):
+            raise ValueError(
+                f"Row {number} names {filled(row)} columns, but the rows below it have {reach}. "
+                "Name every column, or start the line with # if it is no header. Decimal commas "
+                "need quotes, or semicolons between cells."
+            )
+
+
+def _names(row: list[str], reach: int, separator: str | None) -> list[str] | None:
     """Return the row as column names, if it has one for each column."""
-    if any(map(is_stamp, row)):
+    if any(is_stamp(cell) and ":" in cell or re.match(r"\d+[-/.]\d+[-/.]\d", cell) for cell in row):
         return None
     row = [re.sub(r"^(#+|%+|//)\s*", "", row[0]), *row[1:]]
-    if separator != " " and _filled(row) > 1:
+    if separator != " " and filled(row) > 1:
         # A header may name a last column that no row fills, or leave columns unnamed.
-        return row[: _filled(row)] if len(row) >= filled or separator is None else None
+        return row[: filled(row)] if len(row) >= reach or separator is None else None
     line = " ".join(row)
     splits = ([name.strip(' "') for name in re.findall(form, line)] for form in _NAMES)
-    return next((names for names in (row, *splits) if len(names) == filled and all(names)), None)
-
-
-def _body(rows: Iterator[Row], least: int, width: int) -> Iterator[Row]:
-    """Yield the data rows, `width` cells or more to each, without comments and empty rows."""
-    for number, cells in rows:
-        first = cells[0] if cells else ""
-        if isinstance(first, str) and not first[:1].isdigit():
-            if not any(str(cell).strip() for cell in cells) or _is_comment(cells):
-                continue
-            if _SUMMARY.fullmatch(first):
-                raise ValueError(f"Row {number}: {first!r} sums up other rows. Delete that row.")
-        if len(cells) != width:
-            if len(cells) < least or any(str(cell).strip() for cell in cells[width:]):
-                raise ValueError(
-                    f"Row {number} has {_filled(cells)} cells where the table has {width} columns: "
-                    f"{str(list(cells))[:80]}. Mend or delete that row; write NaN for a missing "
-                    "sample."
-                )
-            cells = [*cells, *[""] * (width - len(cells))]
-        yield number, cells
+    return next((names for names in (row, *splits) if len(names) == reach and all(names)), None)

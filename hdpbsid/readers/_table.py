@@ -9,6 +9,10 @@ from typing import Any
 
 from .._checks import Array
 
+#: For each chosen column its cells and their row numbers; and the other rows' numbers, by kind.
+Cells = tuple[list[tuple[Array, Array]], dict[str, list[int]]]
+
+PEEK = 50  # cells of a column, which show what kind it is
 UNIT_SUFFIX = r"\s*(\([^()]*\)|\[[^][]*\])$"
 
 
@@ -34,8 +38,12 @@ class Table:
     """One reading of a file: a sheet, or the text under one encoding."""
 
     names: list[str]  # "" where a column has none
-    fetch: Callable[[list[int]], list[tuple[Array, Array]]]  # positions to (cells, rows)
+    fetch: Callable[
+        [list[int], int, int | None], Cells
+    ]  # positions, how many were asked for, clock
+    peek: Callable[[int], list[str]]  # a few cells of one column, in order
     aliases: Sequence[list[str]] = ()  # further rows of the header
+    preamble: Sequence[Sequence[str]] = ()  # all that stands above the samples, or beside them
     variables: Sequence[str] = ()  # the array that each column belongs to
     sample: Sequence[str] = ()  # cells from all columns, as evidence of the decimal mark
     comma_likely: bool = False  # the format hints at decimal commas
@@ -48,10 +56,17 @@ class Table:
         """Name column `i` in a message."""
         return repr(self.names[i]) if self.names[i] else str(i)
 
-    def columns(self, positions: list[int]) -> list[Column]:
-        """Read the columns at `positions` in one pass."""
-        found = self.fetch(positions)
-        return [Column(self.label(i), *pair) for i, pair in zip(positions, found, strict=True)]
+    def columns(
+        self, positions: list[int], clock: list[int]
+    ) -> tuple[list[Column], dict[str, list[int]]]:
+        """Read the columns at `positions`, and then any further ones of the `clock`, in one pass.
+
+        Also return the numbers of the rows that are no samples, by kind.
+        """
+        asked, positions = len(positions), positions + [i for i in clock if i not in positions]
+        found, skipped = self.fetch(positions, asked, clock[-1] if clock else None)
+        pairs = zip(positions, found, strict=True)
+        return [Column(self.label(i), *pair) for i, pair in pairs], skipped
 
     def listing(self) -> str:
         """Say which columns there are."""

@@ -4,14 +4,20 @@ import codecs
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 
-from ._grid import HEAD, Row, grid_table, is_value, typical_rows
+from ._body import Row
+from ._cells import is_value
+from ._grid import HEAD, grid_table, typical_rows
+from ._limits import MAX_COLUMNS, MAX_ROWS
+from ._serial import serial_rows
 from ._table import Table
 
-MAX_LINES = 20_000_000
+MAX_LINES = MAX_ROWS
+_LONGEST = 64 * MAX_COLUMNS  # characters in a line
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -38,12 +44,17 @@ def text_tables(data: bytes, encoding: str | None) -> Iterator[Table]:
             f"The file is too large: it has more than the limit of {MAX_LINES:,} lines. Save a "
             "shorter stretch of it."
         )
+    _check_lines(data)
     for page in [known] if known else _CODE_PAGES:
+        guessed = None if known else page
+        if logged := serial_rows(partial(_lines, data, page)):
+            yield grid_table(logged, ",", guessed_encoding=guessed)
+            continue
         separator = max(_SEPARATORS, key=partial(_score, data, page))
         tables, errors = [], []
         for cell in (None, _DATED, _PHRASE) if separator == " " else (None,):
             rows = partial(_rows, data, page, separator, cell)
-            facts = {"comma_likely": separator == ";", "guessed_encoding": None if known else page}
+            facts = {"comma_likely": separator == ";", "guessed_encoding": guessed}
             try:
                 tables.append(grid_table(rows, separator, **facts))
             except ValueError as error:
@@ -51,6 +62,22 @@ def text_tables(data: bytes, encoding: str | None) -> Iterator[Table]:
         if not tables:
             raise errors[0]
         yield max(tables, key=lambda table: any(table.names))
+
+
+def _check_lines(data: bytes) -> None:
+    """Refuse a line so long that its cells alone could fill the memory."""
+    for first in range(0, len(data) - _LONGEST, _LONGEST):
+        if not re.search(b"[\r\n]", memoryview(data)[first : first + _LONGEST]):
+            raise ValueError(
+                f"The file has a line of over {_LONGEST:,} bytes. Save the samples one to a row."
+            )
+
+
+def _lines(data: bytes, encoding: str) -> io.TextIOWrapper:
+    lines = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
+    if lines.read(1) != "\ufeff":
+        lines.seek(0)
+    return lines
 
 
 def _encoding(data: bytes, given: str | None) -> str | None:
@@ -86,16 +113,17 @@ def _score(data: bytes, encoding: str, separator: str) -> int:
         head.extend(islice(_rows(data, encoding, separator), HEAD))
     except ValueError:
         pass  # judge by the rows before the fault; it is reported if this separator wins
-    cells = (cell for row in typical_rows(head) for cell in row if is_value(cell))
+    # Only rows of the usual length count, so that the settings above a short table do not decide.
+    rows = typical_rows(head)
+    usual = Counter(map(len, rows)).most_common(1)
+    cells = (cell for row in rows if len(row) == usual[0][0] for cell in row if is_value(cell))
     return _SEPARATORS[separator] * sum(len(cell.replace(" ", "")) for cell in cells)
 
 
 def _rows(
     data: bytes, encoding: str, separator: str, cell: re.Pattern[str] | None = None
 ) -> Iterator[Row]:
-    lines = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
-    if lines.read(1) != "\ufeff":
-        lines.seek(0)
+    lines = _lines(data, encoding)
     if separator == " ":
         for number, line in enumerate(lines, 1):
             if cell or '"' in line:
