@@ -4,6 +4,7 @@ import io
 import re
 import sys
 import tracemalloc
+import warnings
 from datetime import UTC, datetime, timedelta, timezone
 
 import h5py
@@ -159,6 +160,63 @@ FILES = {
         {"dt": 1},
         1,
     ),
+    "a falling column is no clock": (
+        "Setpoint,valve,level\n" + "".join(f"{99 - k}," + lines("{u},{y}", [k]) for k in K),
+        {"dt": 1},
+        1,
+    ),
+    "a rising index beside a falling time": (
+        pd.DataFrame({"time": K, "valve": U, "level": Y})[::-1].reset_index(drop=True).to_csv(),
+        {"dt": 1},
+        1,
+    ),
+    "a clock that stops": (
+        "time,valve,level\n" + lines("{k},{u},{y}", K[:30]) + lines(",{u},{y}", K[30:]),
+        {"dt": 1},
+        1,
+    ),
+    "notes that look like more": (
+        "note,valve,level\n"
+        + "".join({9: "max", 20: "#2 on"}.get(k, "") + lines(",{u},{y}", [k]) for k in K),
+        {"dt": 1},
+        1,
+    ),
+    "quartiles": (
+        "at,valve,level\n" + lines("{at},{u},{y}") + "25%,1,1\nCH1 Max,2,2\n",
+        {"dt": 2},
+        2,
+    ),
+    "a time that is no interval": ("Sample Time,2024-03-14 10:15:00\n" + PLAIN, {}, 1),
+    "stamps outrank a stated interval": (
+        "Sample interval: 1 s\ntime,valve,level\n" + lines("{at},{u},{y}"),
+        {"time": None},
+        2,
+    ),
+    **{
+        line: (f"{line}\nvalve,level\n" + lines("{u},{y}"), {"time": None}, step)
+        for line, step in {
+            "Sample interval,01:00:00": 3600,
+            "Logging Interval: 1 min 30 sec": 90,
+            "Sample rate: 10 000 Hz": 1e-4,
+            "Sample Interval,1/1000": 1e-3,
+            "Interval,5,min": 300,
+        }.items()
+    },
+    **{
+        form: ("time;valve;level\n" + lines("{at:" + form + "};{u};{y}", K[::-1]), {"dt": 2}, 2)
+        for form in (
+            "%d.%m.%Y %H.%M.%S",
+            "%F %T:000",
+            "%F %T CET",
+            "%F %T +0000 UTC",
+            "%d-Mrz-%y %T",
+        )
+    },
+    "a count before the labels": (
+        lines("I ({k}) app: valve={u} level={y} (try 2)").replace(" (try 2)", "", 39),
+        {},
+        1,
+    ),
     "sparse variable": (
         saved(savemat, {"time": K, "valve": U, "level": Y, "M": sparse.eye(3)}),
         {},
@@ -179,7 +237,9 @@ FILES = {
 @pytest.mark.parametrize("form", FILES)
 def test_every_sample_is_read_and_every_other_row_is_counted(form):
     content, options, step = FILES[form]
-    record = read(content, **options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Column 'time' counts samples")
+        record = read(content, **options)
     check(record, step)
     if isinstance(content, str) and form != "a label to a line":
         counted = (re.match(r"(\d+) rows? ", note) for note in record.notes)
@@ -240,6 +300,15 @@ def test_only_a_long_loss_of_the_input_cuts_the_record(cells, kept):
 
 
 @pytest.mark.parametrize(
+    ("rows", "kept"), [(np.r_[:200, 325:600], 475), (np.r_[:300], 300), (np.r_[0:151:10, 400], 600)]
+)
+def test_a_smooth_input_is_lost_unless_it_is_logged_on_change(rows, kept):
+    u = np.full(600, np.nan)
+    u[rows] = np.sin(rows / 20)
+    assert len(read(pd.DataFrame({"valve": u, "level": np.arange(600)}), dt=1).t_y) == kept
+
+
+@pytest.mark.parametrize(
     ("content", "dt", "message"),
     [
         (
@@ -250,6 +319,8 @@ def test_only_a_long_loss_of_the_input_cuts_the_record(cells, kept):
         ("at,valve,level\n" + lines("{at},{u},{y}"), 0.5, "are 2 s apart"),
         (PLAIN + lines("{k},{u},{y}"), 1, "fall behind between rows 41 and 42"),
         ("Sample Interval,0.5\n" + PLAIN, 0.2, "says 0.5 s"),
+        ("time,valve,level\n" + lines("day {k},{u},{y}"), 1, "could not be read"),
+        ("valve,level\n" + lines("{u},{y}", K[:9]) + ",\n" + lines("{u},{y}"), 1, "empty row"),
     ],
 )
 def test_stamps_that_contradict_dt_draw_a_warning(content, dt, message):

@@ -267,7 +267,7 @@ BROKEN = [
     (CLEAN + "2,1", {}, "Row 6 has 2 cells"),
     (CLEAN.replace("22.5", "22,5"), {}, "Row 4 has 4 cells"),
     ("time,valve,level\n0,1,5,2,5\n1,1,5,2,5\n", {}, "Row 1 names 3 columns.*Decimal commas"),
-    (CLEAN + CLEAN, {}, "Row 6, column 'valve'"),
+    (CLEAN + CLEAN, {}, "Row 6, column 'valve'.*repeats the header"),
     (CLEAN.replace("\n", ",a\n").replace("22.5,", '22.5,"'), {}, "Row 4 has a quotation mark"),
     (GERMAN.replace("22,5", "22.5"), {}, "Row 4, column 'level'.*decimal mark ','"),
     ("time;valve;level\n0;1;1.234\n1;0;2.345\n", {}, "Row 2, column 'level'.*ambiguous.*decimal="),

@@ -18,8 +18,8 @@ from ..methods.identify import identify
 from ..model import Model
 from ..readers import read_record
 from ..readers._cells import is_stamp, is_value
-from ..readers._clock import stated_interval
 from ..readers._formats import open_tables
+from ..readers._interval import stated_interval
 from ..readers._table import Table
 from ..record import Record
 from .sliders import _render

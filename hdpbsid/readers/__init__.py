@@ -11,6 +11,7 @@ from .._checks import Array
 from ..record import Record
 from . import _clock, _inputs
 from ._formats import open_tables
+from ._interval import stated_interval
 from ._numbers import Codes, Values, likely_code, numbers
 from ._table import Column, Table
 
@@ -107,18 +108,17 @@ def read_record(
     codes = Codes.of([] if missing is None else _listed(missing))
 
     table, (ins, outs, clock) = _choose(open_tables(path, encoding, sheet), wanted)
-    positions, timing, source = [i for i, _ in ins + outs], [i for i, _ in clock], "dt"
+    positions, timing = [i for i, _ in ins + outs], [i for i, _ in clock]
     if step is None and not timing:
         if table.index is not None:
             timing = [table.index]
-        elif stated := _clock.stated_interval(table):
-            step, source = stated
-        else:
+        elif not stated_interval(table):
             raise ValueError(
                 "Name the time column with time=, or give the time between rows with dt=. "
                 + table.listing()
             )
-    columns, stamps, notes = _read(table, positions, timing)
+    columns, stamps, skipped = _read(table, positions, timing)
+    notes = [_rows(f"of {kind}", rows) for kind, rows in skipped.items() if rows]
     channels = [numbers(column, table, decimal, codes) for column in columns]
     values = np.column_stack([channel.values for channel in channels])
     lost = np.column_stack([channel.lost for channel in channels])
@@ -130,11 +130,14 @@ def read_record(
     ]
 
     options = _clock.Options(decimal, dayfirst, time_format)
-    if step is not None:
-        found = _clock.from_interval(step, len(values), stamps, table, options, source)
+    has_values = ~np.isnan(values).all(axis=1)
+    if timing and stamps:
+        found = _clock.from_column(stamps, table, has_values, options)
+    elif step is None:
+        found = _clock.by_the_file(stamps, len(values), table, has_values, options)
     else:
-        assert stamps is not None
-        found = _clock.from_column(stamps, table, ~np.isnan(values).all(axis=1), options)
+        found = _clock.from_interval(step, len(values), stamps, table, options)
+    doubts += [] if stamps else _empty_rows(columns[0].rows, skipped)
     t, rows, n_u = found.t, found.rows, len(ins)
     if len(rows) < len(values):
         notes.append(_rows("without a time or a value", np.delete(columns[0].rows, rows)))
@@ -195,8 +198,8 @@ def _choose(tables: Iterable[Table], wanted: list[list[Any]]) -> tuple[Table, li
 
 def _read(
     table: Table, positions: list[int], timing: list[int]
-) -> tuple[list[Column], Column | None, list[str]]:
-    """Return the channels, the stamps if there are any, and notes on the other rows."""
+) -> tuple[list[Column], Column | None, dict[str, list[int]]]:
+    """Return the channels, the stamps if there are any, and the other rows by kind."""
     for i in (chosen := positions + timing):
         if chosen.count(i) > 1:
             raise ValueError(f"Column {table.label(i)} is chosen twice: give it one role.")
@@ -208,11 +211,10 @@ def _read(
             f"Mismatched lengths: {lengths} samples. For inputs and outputs on separate clocks, "
             "load the arrays and call Record(t, u, y, t_y=...)."
         )
-    notes = [_rows(f"of {kind}", numbers) for kind, numbers in skipped.items() if numbers]
     clock = [
         column for column in columns[len(positions) :] if len(column.cells) == len(columns[0].cells)
     ]
-    return columns[: len(positions)], _joined(clock) if clock else None, notes
+    return columns[: len(positions)], _joined(clock) if clock else None, skipped
 
 
 def _rows(what: str, numbers: Sequence[int] | Array) -> str:
@@ -222,6 +224,18 @@ def _rows(what: str, numbers: Sequence[int] | Array) -> str:
     spans = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:_SHOWN]]
     listed = ", ".join(spans + ["..."] * (len(runs) > _SHOWN))
     return f"{len(ordered):,} row{'s' * (len(ordered) > 1)} {what}: {listed}"
+
+
+def _empty_rows(rows: Array, skipped: dict[str, list[int]]) -> list[str]:
+    """Doubt a few empty rows among samples that have no stamps. Many are a way to space a file."""
+    if rows[-1] - rows[0] < len(rows):
+        return []
+    taken = np.r_[rows, *skipped.values()]
+    empty = np.setdiff1d(np.arange(rows[0], rows[-1]), taken)
+    if not 0 < len(empty) < len(rows) / 4:
+        return []
+    listed = _rows("empty", empty)
+    return [f"An empty row takes no time ({listed}). If it is a lost sample, write NaN in it."]
 
 
 def _lost(column: Column, channel: Values) -> str:

@@ -15,6 +15,7 @@ Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
 
 EDGE = 30  # rows at either end of the table that may be units or settings, or a summary
 _UNDER_A_HEADING = 8  # rows that a line such as "Statistics" may have below it, itself included
+_UNLABELLED = 3  # rows at the end with no time and no label; more are samples that lack a time
 _COMMENT = re.compile(r"\s*(#|%|//|```|\x1a)")
 _SUMMARY = re.compile(
     r"\W*(grand |sub)?(totals?|summ?[ea]?|somm[ea]|gesamt|mean|average|avg|mittel(wert)?|moyenne|"
@@ -58,6 +59,7 @@ class Body:
     length: int  # of a usual row, which may leave the last columns out
     separator: str | None  # " " for any white space, and None for a sheet
     worded: set[int]  # the columns that usually hold words
+    numeric: list[int]  # and those that usually hold values
     chosen: list[int]
     clock: int | None
     skipped: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
@@ -86,10 +88,21 @@ class Body:
 
     def _is_timed(self, cells: Sequence[Any]) -> bool:
         """Whether the clock's column holds a time, or says that it lost one."""
-        if self.clock is None or self.clock >= len(cells) or is_comment(cells):
+        if self.clock is None or self.clock >= len(cells) or self._is_comment(cells):
             return False
         cell = str(cells[self.clock]).strip()
-        return any(map(str.isdigit, cell)) or is_lost(cell)
+        return (cell[:1].isdigit() and cell[-1] != "%") or is_value(cell) or is_lost(cell)
+
+    def _is_comment(self, cells: Sequence[Any]) -> bool:
+        """A first column of notes may hold any text, in a row that is a sample all the same."""
+        if not is_comment(cells):
+            return False
+        whole = len(cells) >= self.length and self.separator != " " and 0 not in self.numeric
+        row = texts(cells)
+        return not (whole and all(is_value(row[i]) for i in self.chosen if i < len(row)))
+
+    def _has_label(self, cells: Sequence[Any]) -> bool:
+        return any(is_word(cell) and i not in self.worded for i, cell in enumerate(texts(cells)))
 
     def _keeps_time(self, rows: list[Row]) -> bool:
         """Whether each of these rows has a time, so that a row without one stands out."""
@@ -105,8 +118,11 @@ class Body:
         return any(i in places and _SUMMARY.fullmatch(cell) for i, cell in enumerate(row))
 
     def _without_top(self, rows: list[Row]) -> list[Row]:
-        """Count as header the first few rows, if the clock has a label or nothing in them."""
-        first = next((k for k, (_, cells) in enumerate(rows[:EDGE]) if self._is_timed(cells)), 0)
+        """Count as header the first few rows, if they have a label and no time."""
+        settings = (
+            self._has_label(cells) and not self._is_timed(cells) for _, cells in rows[:EDGE]
+        )
+        first = next((k for k, setting in enumerate(settings) if not setting), 0)
         first *= self._keeps_time(rows[first:][:EDGE])
         self._skip("header", rows[:first])
         return rows[first:]
@@ -126,11 +142,12 @@ class Body:
         if self._is_summary(cells) and not any(map(is_value, texts(cells))):
             return len(rest) <= _UNDER_A_HEADING
         if self._keeps_time(rows[max(k - EDGE, 0) : k]):
-            return not any(map(self._is_timed, rest))
+            first = self._is_timed(next(c for _, c in rows[k - 1 :: -1] if not is_comment(c)))
+            short = first and len(rest) <= _UNLABELLED
+            return (short or self._has_label(cells)) and not any(map(self._is_timed, rest))
         # With no clock to go by, every row must have a label, and the first a known one or a gap.
-        apart = abs(number) > abs(rows[k - 1][0]) + 1 and 0 not in self.worded
-        labelled = all(is_word(next(filter(None, texts(other)))) for other in rest)
-        return labelled and (apart or self._is_summary(cells))
+        apart = abs(number) > abs(rows[k - 1][0]) + 1
+        return all(map(self._has_label, rest)) and (apart or self._is_summary(cells))
 
     def _skip(self, kind: str, rows: list[Row]) -> None:
         for number, cells in rows:
@@ -143,14 +160,21 @@ class Body:
         for number, cells in rows:
             if number > 0:
                 kept.append((number, cells))
-            elif is_comment(cells) or self._is_message(cells):
+            elif self._is_comment(cells) or self._is_message(cells):
                 self.skipped["comment"].append(-number)
-            elif self._is_summary(cells):
+            elif self._is_summary(cells) and (self.clock is not None or self._breaks_in(cells)):
                 self.skipped["summary"].append(-number)
             else:
                 self._check_length(-number, cells)
                 kept.append((-number, [*cells, *[""] * (self.width - len(cells))]))
         return kept
+
+    def _breaks_in(self, cells: Sequence[Any]) -> bool:
+        """Whether a label stands where a value belongs, or says outright that the row adds up."""
+        row = texts(cells)
+        return (
+            any(is_word(row[i]) for i in self.numeric if i < len(row)) or "total" in row[0].lower()
+        )
 
     def _is_message(self, cells: Sequence[Any]) -> bool:
         """Whether the row is words that do not fill the table, or a note beside an empty row."""

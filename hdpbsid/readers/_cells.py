@@ -24,17 +24,27 @@ _STATUS = re.compile(
     r"(err|fehler|erreur) ?: ?\d+|invalid( data)?|configure|pt created|scan off|unit down|"
     r"out of serv(ice)?|not connect(ed)?|disconnected|(arc )?off-?line|missing|\[-\d+\] .*|"
     r"[-+]?(over|under)[ -]?(load|range|flow)?|[-+]?(o\.?l\.?|ovld|ovf)|burn ?out|open (tc|sensor)|"
+    r"set to bad|tag not found|[-+]?∞|"
     r"\+{3,}|-{4,}|\*{3,}|[-+]?1[.,]#(q?nan|ind|inf)\d*|[-+]nan|[-+]?nan\(\w+\)",
     re.IGNORECASE,
 )
 
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_ENGLISH = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_MONTHS = {name: k for k, name in enumerate(_ENGLISH, 1)} | {
+    "mrz": 3,
+    "mär": 3,
+    "mai": 5,
+    "okt": 10,
+    "dez": 12,
+}
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
 STAMP = re.compile(
     r"(?=.)(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     rf"(?P<date>(?:\d{{1,4}}|{_MONTH})[-/. ]+(?:\d\d?|{_MONTH})[-/., ]+\d{{1,4}})?"
-    r"(?:(?(date)[T_, ]+)(?P<h>\d+):(?P<m>[0-5]?\d)(?::(?P<s>[0-5]?\d))?(?:[.,](?P<part>\d+))?"
-    r"\s*(?P<half>[ap]m)?\s*(?P<utc>Z|UTC|GMT)?(?P<zone>[-+]\d\d(?::?\d\d)?)?)?",
+    r"(?:(?(date)[T_, ]+)(?P<h>\d+)(?(date)(?::|\.(?=\d\d\.\d\d))|:)(?P<m>[0-5]?\d)"
+    r"(?:(?::|(?<=\.\d\d)\.)(?P<s>[0-5]?\d))?(?:(?:[.,]|:(?=\d{3}))(?P<part>\d+))?"
+    r"\s*(?P<half>[ap]m)?\s*(?P<name>Z|UTC|(?-i:[A-Z]{2,3}T))?"
+    r"(?P<zone>[-+]\d\d(?::?\d\d)?(?: [A-Z]{3,4})?)?)?",
     re.IGNORECASE,
 )
 #: 20240314T100000, and the same with fewer fields, more digits, or another mark or none.
@@ -70,7 +80,7 @@ def marks(cell: str) -> str:
 
 def month_number(name: str) -> int:
     """Return 1 for January, and so on."""
-    return _MONTHS.index(name[:3]) + 1
+    return _MONTHS[name[:3]]
 
 
 def duration(cell: str) -> float | None:

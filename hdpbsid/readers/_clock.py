@@ -1,7 +1,7 @@
 """The instant of each row: from the time column, the interval that the file states, or `dt`."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,29 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from ._cells import SECONDS, is_stamp, is_value, marks
+from ._cells import SECONDS, is_stamp, is_value
+from ._interval import AGREES, stated_interval
 from ._table import Column, Table
 from ._times import instants
 
-TIME_NAME = re.compile(
-    r"(t|x|x_value|zeit|temps|datum|millis|micros|seconds?|index|sample)(\b|_)|t_|.*time(?!r|out)|date",
+_TIME_NAME = re.compile(
+    r"(t|(elapsed|rel(ative)?|test|run|log|date)?[ _/]?time([ _]?stamp)?|zeit|temps|tiempo|datum|"
+    r"date|elapsed|millis|micros|seconds|x_value)([ _/]+(in )?(s|sec|ms|us|min|h)| ?[(\[].*[)\]])?",
     re.IGNORECASE,
 )
-_KEY = re.compile(
-    r"\W*(?:(?P<interval>(?:sampl(?:e|ing)|time|scan|log(?:ging)?|x|h)[ _]?"
-    r"(?:interval|period|increment|inc|step|resolution)|sampl(?:e|ing)[ _]?time|increment|"
-    r"delta[ _]?[xt]|dt|ts|tinterval|abtast(?:zeit|intervall))|"
-    r"(?P<rate>(?:sampl(?:e|ing)|scan)[ _]?(?:rate|frequency|freq)|fs|abtast(?:rate|frequenz))|"
-    r"(?P<vague>interval|rate))\b\s*(?:[(\[](?P<unit>[^)\]]*)[)\]])?\s*[:=]?\s*(?P<rest>.*)",
-    re.IGNORECASE,
-)
-_QUANTITY = re.compile(r"\+?(\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?|[.,]\d+)\s*([^\W\d][\w/]*)?")
-_PER_SECOND = re.compile(r"([kMG]?)(?i:hz|sa?/s|sps|samples/s(?:ec(?:ond)?)?)")
-_PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}
-
 _COLUMNS = 30  # a clock stands among the first
 _STAMPS_READ = 2000  # spread over the file: enough to show its direction, its pace and a gap
-_AGREES = 0.02  # share by which two clocks may differ, as a logger's own crystal and rounding do
+_EPOCH = 1e8  # a count that starts past this is seconds since some year
 _UNITS = np.array([1e-6, 1e-3, 1, 60, 3600, 86_400])  # seconds, in which dt may well be given
 
 
@@ -53,7 +43,10 @@ class Clock(NamedTuple):
 
 
 def likely_clock(table: Table, taken: Sequence[int]) -> list[int]:
-    """Return the column, or the date and clock columns, that seem to hold the time."""
+    """Return the column, or the date and clock columns, that seem to hold the time.
+
+    Stamps are the best sign, then a name for time, and last a count of the rows in front.
+    """
     others = [i for i in range(len(table.names))[:_COLUMNS] if i not in taken]
     others += [i for i in [table.index] if i is not None and i not in taken]
     free = {i: [cell for cell in table.peek(i) if is_value(cell)] for i in others}
@@ -62,49 +55,29 @@ def likely_clock(table: Table, taken: Sequence[int]) -> list[int]:
     ]
     if len(stamps) > 1 and ":" not in free[stamps[0]][0] and ":" in free[stamps[1]][0]:
         return stamps[:2]
-    stamps = [i for i in stamps if len(set(free[i])) > 1 or TIME_NAME.match(table.names[i])]
-    for i, cells in free.items() if not stamps else ():
+    named = [i for i in others if _names_time(table.names[i]) and any(table.peek(i))]
+    stamps = [i for i in stamps if len(set(free[i])) > 1 or i in named]
+    counts = [
+        i for i in others[:1] if i == 0 and all(map(str.isdecimal, free[i])) and len(free[i]) > 3
+    ]
+    counts = [i for i in counts if (np.abs(np.diff(np.array(free[i], float))) == 1).all()]
+    return [*stamps, *named, *counts][:1]
+
+
+def _names_time(name: str) -> bool:
+    """Whether a column's name says that it is time. A capital T is as often a temperature."""
+    return bool(_TIME_NAME.fullmatch(name.strip("'"))) and not re.match(r"'?T\b", name)
+
+
+def by_the_file(
+    column: Column | None, count: int, table: Table, has_values: Array, options: Options
+) -> Clock:
+    """Follow the file's own time column if it is sound, and else the interval that it states."""
+    step, name = stated_interval(table) or (1.0, "")
+    if column is not None and (_names_time(column.label) or is_stamp(str(column.cells[0]))):
         with suppress(ValueError):
-            steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
-            one_way = 2 * abs(np.sign(steps).sum()) > np.count_nonzero(steps)  # but for a reset
-            even = i == 0 and len(steps) > 3 and np.allclose(steps, steps[0])
-            # T is a temperature as often as a time, so it must be even like a column with no name.
-            named = TIME_NAME.match(table.names[i]) and not re.match(r"[Tx]\b|T_", table.names[i])
-            if one_way and (named or even):
-                return [i]
-    return stamps[:1]
-
-
-def stated_interval(table: Table) -> tuple[float, str] | None:
-    """Return the seconds between samples that the file's header states, and under which name."""
-    found = list(_statements(table.preamble))
-    if any(abs(step / found[0][0] - 1) > _AGREES for step, _ in found):
-        listed = ", ".join(f"{step:g} ({name})" for step, name in found[:5])
-        raise ValueError(f"The file states several sample intervals: {listed}. Give yours as dt=.")
-    return found[0] if found else None
-
-
-def _statements(rows: Sequence[Sequence[str]]) -> Iterator[tuple[float, str]]:
-    """Read each value that follows its name in one cell, stands beside it, or stands below it."""
-    for row, below in zip(rows, [*rows[1:], ()], strict=False):
-        for i, cell in enumerate(row):
-            if not (key := _KEY.fullmatch(cell)):
-                continue
-            beside = " ".join(filter(None, [key["rest"], *row[i + 1 :]])).lstrip(":= ")
-            quantity = _QUANTITY.match(beside)
-            if not quantity and not key["rest"] and i < len(below):
-                quantity = _QUANTITY.fullmatch(below[i])
-            if not quantity or not 0 < (value := float(quantity[1].replace(",", "."))) < np.inf:
-                continue
-            unit, name = quantity[2] or key["unit"], key["interval"] or key["rate"] or key["vague"]
-            if marks(quantity[1]) == ".," and "," in quantity[1]:  # 1,000 may be a thousand
-                continue
-            if rate := _PER_SECOND.fullmatch(unit or ""):
-                yield 1 / (value * _PREFIXES[rate[1]]), name
-            elif unit and unit.lower() in SECONDS:
-                yield value * SECONDS[unit.lower()], name
-            elif not unit and not key["vague"]:
-                yield value if key["interval"] else 1 / value, name
+            return from_column(column, table, has_values, options)
+    return from_interval(step, count, column, table, options, name)
 
 
 def from_column(column: Column, table: Table, has_values: Array, options: Options) -> Clock:
@@ -130,6 +103,8 @@ def from_column(column: Column, table: Table, has_values: Array, options: Option
         notes.append(
             f"{column.label} counts samples, {stated[0]:g} apart by the file's {stated[1]}"
         )
+        if _names_time(column.label):
+            doubts.append(f"Column {notes[-1]}. If it is the time itself, pass dt=1 instead.")
     if (stalls := t[1:] <= t[:-1]).any():
         k = stalls.argmax()
         remedy = (
@@ -149,7 +124,9 @@ def from_column(column: Column, table: Table, has_values: Array, options: Option
 def _is_counter(t: Array, label: str) -> bool:
     """Whether the column counts in ones, and its name does not say that they are units of time."""
     has_unit = any(word.lower() in SECONDS for word in re.findall(r"[^\W\d_]+", label))
-    return bool(len(t) > 1 and not has_unit and (t % 1 == 0).all() and np.median(np.diff(t)) == 1)
+    if len(t) < 2 or has_unit or abs(t[0]) > _EPOCH:
+        return False
+    return bool((t % 1 == 0).all() and np.median(np.diff(t)) == 1)
 
 
 def from_interval(
@@ -163,29 +140,41 @@ def from_interval(
         with suppress(ValueError):
             if (stated := stated_interval(table)) and not _same_pace(stated[0], step):
                 doubts.append(f"The file's {stated[1]} says {stated[0]:g} s, but dt is {step:g}.")
-    if column is not None and len(column.cells) == count:
-        with suppress(ValueError):  # a column that was not asked for raises no error
-            backwards, doubt = _stamps_say(column, table, options, step)
-            doubts += [doubt] if doubt else []
-            if backwards:
-                rows = rows[::-1]
-                notes.append(
-                    f"the rows came newest first by {column.label}, and were turned around"
-                )
+    if column is not None:
+        backwards, doubt = _stamps_say(column, table, options, step)
+        doubts += [doubt] if doubt else []
+        if backwards:
+            rows = rows[::-1]
+            notes.append(f"the rows came newest first by {column.label}, and were turned around")
     return Clock(step * np.arange(count), rows, notes, doubts)
 
 
 def _same_pace(seconds: float, step: float, slack: float = 0.0) -> bool:
-    return bool(np.abs(seconds / (step * _UNITS) - 1).min() <= _AGREES + slack)
+    return bool(np.abs(seconds / (step * _UNITS) - 1).min() <= AGREES + slack)
 
 
 def _stamps_say(column: Column, table: Table, options: Options, step: float) -> tuple[bool, str]:
     """Return whether the stamps run backwards, and what else they hold against even steps."""
     stride = 1 + len(column.cells) // _STAMPS_READ
     some = replace(column, cells=column.cells[::stride], rows=column.rows[::stride])
+    forms = [options.time_format]
     if not options.time_format and re.fullmatch(r"\s*\d\d?:\d\d\s*", str(some.cells[0])):
-        options = options._replace(time_format="%M:%S")  # or hours and minutes, 60 times that
-    t = instants(some, table, *options)[0]
+        forms = ["%H:%M", "%M:%S"]
+    found = []
+    for form in forms:
+        with suppress(ValueError):  # a column that was not asked for raises no error
+            t = instants(some, table, *options._replace(time_format=form))[0]
+            found.append(_compare(t, some, column, step))
+    unread = (
+        f"The times in column {column.label} could not be read, so the rows were taken as they "
+        "stand: oldest first, and none missing. time_format= describes unusual stamps."
+    )
+    return min(found, key=lambda pair: len(pair[1]), default=(False, unread))
+
+
+def _compare(t: Array, some: Column, column: Column, step: float) -> tuple[bool, str]:
+    """Set the instants `t` of `some` evenly spread cells of the column against even steps."""
+    stride = 1 + len(column.cells) // _STAMPS_READ
     known = np.flatnonzero(~np.isnan(t))
     if len(known) < 3:
         return False, ""
@@ -193,6 +182,12 @@ def _stamps_say(column: Column, table: Table, options: Options, step: float) -> 
     t = (t[known] - t[known[0]]) / (np.timedelta64(1, "s") if in_seconds else 1)
     moves, apart = np.diff(t), stride * np.diff(known)
     backwards = bool(2 * (moves < 0).sum() > (moves != 0).sum())
+    if backwards and not (in_seconds or _names_time(column.label)):
+        unnamed = not column.label.startswith("'") or re.search(
+            "(?i)index|sample|scan|no|n'", column.label
+        )
+        doubt = f"Column {column.label} counts down. If the newest row is first, reverse the rows."
+        return False, doubt if unnamed else ""
     moves = -moves if backwards else moves
     if not (moves > 0).any():
         return backwards, ""
@@ -213,9 +208,9 @@ def _stamps_say(column: Column, table: Table, options: Options, step: float) -> 
         what = "jump" if off[k] > 0 else "fall behind"
         return (
             backwards,
-            f"The stamps in {column.label} {what} between rows {first} and {last}. {advice}",
+            f"The stamps in column {column.label} {what} between rows {first} and {last}. {advice}",
         )
     mean = moves.sum() / apart.sum()
     if in_seconds and not _same_pace(mean, step, (tick + np.abs(off).max()) / moves.sum()):
-        return backwards, f"The stamps in {column.label} are {mean:.3g} s apart. {advice}"
+        return backwards, f"The stamps in column {column.label} are {mean:.3g} s apart. {advice}"
     return backwards, ""

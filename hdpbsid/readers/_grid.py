@@ -66,7 +66,7 @@ def grid_table(rows: Callable[[], Iterator[Row]], separator: str | None, **facts
     names, *aliases = [(row + [""] * width)[:width] for row in headers or [[]]]
 
     def fetch(positions: list[int], asked: int, clock: int | None) -> Cells:
-        body = Body(width, length, separator, worded, positions[:asked], clock)
+        body = Body(width, length, separator, worded, numeric.tolist(), positions[:asked], clock)
         for number, cells in head[:start]:
             if number and any(texts(cells)):
                 body.skipped["header"].append(number)
@@ -151,14 +151,8 @@ def _is_numbered_header(grid: list[list[str]], start: int, numeric: list[int]) -
     if not below or (filled(above) >= filled(row) and not is_comment(above)):
         return False
     numbers = [cell for cell in row if is_value(cell)]
-    labelled = any(
-        is_word(cell) and all(i < len(other) and is_value(other[i]) for other in below)
-        for i, cell in enumerate(row)
-    )
-    if labelled:
-        return len(set(numbers)) == len(numbers) and (
-            is_word(row[0]) or all(map(str.isdigit, numbers))
-        )
+    if is_word(row[0]) and all(is_value(other[0]) for other in below if other):
+        return len(set(numbers)) == len(numbers)
     # pandas heads unnamed columns with 0, 1, 2, ..., and a scanner with 101, 102, ...
     if not all(map(str.isdecimal, numbers)) or len(numbers) < 2 or len(numbers[0]) > 6:
         return False

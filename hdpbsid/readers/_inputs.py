@@ -7,6 +7,7 @@ from .._simulation.timeline import long_intervals
 from ..record import Record
 
 _STEADY = 0.8  # share of equal intervals, from which on a logger is taken to keep a schedule
+_MANY = 30  # values at a steady pace over half of the record: too many to be a run of changes
 _FEWEST = 10  # intervals: fewer show no schedule
 
 
@@ -16,23 +17,23 @@ def unknown_rows(t: Array, u: Array, lost: Array) -> Array:
     `u` is NaN where nothing was logged, and `lost` marks where the file says that a value was due.
     """
     unknown = np.zeros(len(t), bool)
+    if not np.isnan(u).any():
+        return unknown
+    # A logger that writes only changes never writes a row in which all inputs are as they were.
+    filled = u[
+        np.maximum.accumulate(np.where(np.isnan(u), 0, np.arange(len(t))[:, None])),
+        np.arange(u.shape[1]),
+    ]
+    repeated = np.r_[False, (np.diff(filled, axis=0) == 0).all(axis=1)]
     for values, failed in zip(u.T, lost.T, strict=True):
         logged = np.flatnonzero(~np.isnan(values))
-        if len(logged) == len(t):
-            continue
-        intervals, moves = np.diff(logged), np.abs(np.diff(values[logged]))
+        intervals, ends = np.diff(logged), np.r_[logged[1:], len(t)]
         usual = int(np.median(intervals))
-        # A logger on a schedule keeps its pace. One that logs changes never repeats a value.
-        steady = (
-            len(intervals) >= _FEWEST
-            and np.mean(np.abs(intervals - usual) <= usual // 10) > _STEADY
-        )
-        scheduled = steady and (usual == 1 or (moves == 0).any() or _is_smooth(values[logged]))
-        ends = np.r_[logged[1:], len(t)]
+        steady = np.mean(np.abs(intervals - usual) <= usual // 10) > _STEADY
+        throughout = len(logged) >= _MANY and 2 * usual * len(logged) >= len(t)
+        scheduled = steady and len(logged) > _FEWEST and (repeated[logged].any() or throughout)
         overdue = scheduled & long_intervals(np.r_[logged, len(t)])
-        if not (moves == 0).any():  # it may have fallen silent because nothing changed
-            overdue[:-1] &= moves > 3 * np.median(moves)
-            overdue[-1] = False
+        failed = failed & (failed.mean() < 0.5 or usual == 1)  # else it is how the rows are padded
         for k in np.flatnonzero(overdue):
             unknown[logged[k] + usual : ends[k]] = True
         # After a reported failure the input is unknown until it is next logged.
@@ -45,10 +46,6 @@ def unknown_rows(t: Array, u: Array, lost: Array) -> Array:
         return np.zeros(len(t), bool)
     gap = np.r_[True, long_intervals(t[kept]), True]
     return unknown & gap[kept.searchsorted(np.arange(len(t)))]
-
-
-def _is_smooth(values: Array) -> bool:
-    return Record(np.arange(len(values)), values).hold == "linear"
 
 
 def held(t: Array, u: Array, hold: str | None, everywhere: bool) -> tuple[Array, Array, str | None]:

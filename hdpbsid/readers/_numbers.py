@@ -17,7 +17,7 @@ _BLOCK = 2000
 _OTHER = {".": ",", ",": "."}
 # Instruments report an overload as 9.9E+37, and loggers as the largest number that they can hold.
 _OVERLOAD, _ASTRONOMICAL = 9.8e37, 1e30
-_CODES = (-999, -999.9, -999.25, -9999, -99999, 9999, 99999, -32768, -32767, 32767, 65535)
+_CODE = re.compile(r"-?([1-9]?9{3,}(\.9+|\.25)?|3276[78]|65535)")  # that loggers are fond of
 _APART = 10  # times the range of the other values, at which one of those looks like a code
 
 
@@ -81,7 +81,7 @@ def numbers(column: Column, table: Table, decimal: str | None, codes: Codes) -> 
 def likely_code(values: Array) -> float | None:
     """Return a value that loggers use for a lost sample, if it lies far from all the others."""
     known = values[~np.isnan(values)]
-    for code in {known.min(), known.max()}.intersection(_CODES):
+    for code in (code for code in (known.min(), known.max()) if _CODE.fullmatch(f"{code:.10g}")):
         others = known[known != code]
         if len(np.unique(others[:1000])) > 1 and np.abs(others - code).min() > _APART * np.ptp(
             others
@@ -118,6 +118,10 @@ def _parse(column: Column, mark: str, words: frozenset[str]) -> tuple[Array, lis
                     raise ValueError(cell)
                 values[i] = _number(cell, mark)
             except (TypeError, ValueError, OverflowError):
+                if repr(text) == column.label:
+                    raise column.error(
+                        i, "repeats the header. Split the file into its runs."
+                    ) from None
                 if not text or not (text.casefold() in words or is_lost(text)):
                     raise column.error(
                         i,

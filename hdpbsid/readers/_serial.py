@@ -13,6 +13,7 @@ _MOST = 0.6  # share of them that must fit the form; a device prints messages to
 _CLOCK = r"(?:\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d:\d\d(?:[.,]\d+)?"
 _PREFIX = re.compile(
     rf"\s*(?:\[\s*({_CLOCK}|\d+(?:\.\d+)?)\s*\]:?|({_CLOCK})\s*(?:-+>|>+|:(?=\s))|"
+    r"(?:[A-Z] \()?(\d+)(?:\) \w+:)?[ \t](?=[^\W\d]\w* ?[:=])|"  # a count of milliseconds
     # With only a space after the time, the rest must be parted in another way to be told apart.
     rf"({_CLOCK})[ \t](?=\S*\.\S*[,;]\S*$|\S*[,;]\S*\.\S*$|[^\W\d]\w* ?[:=]))\s*(.*)"
 )
@@ -45,16 +46,16 @@ def serial_rows(lines: Callable[[], Iterable[str]]) -> Rows | None:
 
 def _timed(line: str) -> tuple[str | None, str]:
     match = _PREFIX.fullmatch(line)
-    return (match[1] or match[2] or match[3], match[4]) if match else (None, line)
+    return (next(filter(None, match.groups())), match[5]) if match else (None, line)
 
 
-def _fields(line: str) -> list[tuple[str, str, str]]:
-    """Return each label with its value and unit, if the line holds no number besides."""
+def _fields(line: str, strict: bool = True) -> list[tuple[str, str, str]]:
+    """Return each label with its value and unit; if `strict`, only if no other number is there."""
     if len(line) > 10_000 or (":" not in line and "=" not in line):
         return []
     found = [(label, value, unit.strip()) for label, value, unit in _FIELD.findall(line)]
     whole = not any(map(str.isdigit, _FIELD.sub("", line)))
-    return found if whole and not all(is_word(value) for _, value, _ in found) else []
+    return found if not strict or (whole and not all(is_word(v) for _, v, _ in found)) else []
 
 
 def _prefixed(lines: Iterable[str], separator: str | None) -> Iterator[Row]:
@@ -82,8 +83,8 @@ def _labelled(lines: Iterable[str], labels: dict[str, str], timed: bool) -> Iter
         time, body = _timed(line.strip()) if timed else (None, line.strip())
         # A value keeps a unit other than the usual one, and is then refused as no number.
         found = {
-            label: value if unit in ("", labels[label]) else f"{value} {unit}"
-            for label, value, unit in _fields(body)
+            label: value if unit in ("", labels[label]) or unit[0] == "(" else f"{value} {unit}"
+            for label, value, unit in _fields(body, strict=False)
             if label in labels
         }
         if row and (found.keys() & row.keys() or len(row) == len(labels) or len(found) > 1):

@@ -80,6 +80,8 @@ def _as_clock(t: Array) -> Array | None:
     clock = _unwrapped(_HOUR * hours + 60 * minutes + seconds, _DAY)
     plain, steps = np.abs(np.diff(t)), np.abs(np.diff(clock))
     crossings = np.flatnonzero(np.abs(plain - steps) > 1)
+    if len(crossings) < 2 and t[0] < 100:  # that may as well be a gap in a count from zero
+        return None
     if len(crossings) and np.median(steps[crossings]) <= 1.5 * np.median(steps) < np.median(
         plain[crossings]
     ):
@@ -151,10 +153,14 @@ def _stamps(column: Column, dayfirst: bool | None) -> Array:
                 "is not a time stamp in a known form. Correct the cell, or describe the "
                 'stamps, as in time_format="%j/%H.%M.%S".',
             )
-        day, h, m, s, part, half, utc, zone = match.groups()
-        style = style or (not day, not (utc or zone))
-        if style != (not day, not (utc or zone)):
-            raise column.error(i, "differs from the first stamp in having a date or a time zone.")
+        day, h, m, s, part, half, name, zone = match.groups()
+        # A zone's name says nothing certain of its offset, so it must stay the same.
+        own = not day, "offset" if zone or name in ("Z", "z", "UTC", "GMT") else name
+        if own != (style := style or own):
+            raise column.error(
+                i, "differs from the first stamp in its time zone, or in having a date."
+            )
+        zone = zone and zone.split()[0]
         if h and not (s or day or half or part):
             raise column.error(
                 i,
