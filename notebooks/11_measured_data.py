@@ -422,7 +422,8 @@ plt.show()
 # ## Your own file
 #
 # `read_record` reads delimited text, .xlsx, .mat, .npz and pandas DataFrames. It takes files as they come: this
-# one has a title, a units row, semicolons, decimal commas, time stamps and a missing sample.
+# one has a title, a units row, semicolons, decimal commas, time stamps and a missing sample. Always print the record: it counts the
+# rows that were not samples, and the values that were lost.
 
 # %%
 log = """Oven 2, morning run
@@ -431,6 +432,8 @@ Time;Heater;Temperature
 14.03.2024 09:00:00;0;20,5
 14.03.2024 09:00:30;40;
 14.03.2024 09:01:00;40;23,1
+14.03.2024 09:01:30;40;#NV
+Mittelwert;30;21,8
 """
 with tempfile.TemporaryDirectory() as folder:
     path = Path(folder) / "oven.csv"
@@ -440,7 +443,7 @@ oven
 
 # %% [markdown]
 # The panel fits a model, and checks it on held-out samples, for a file of up to about 10 MB. Upload it, check the
-# proposed columns, and press **Identify**. Without a time column, give the time step. Delays are estimated unless you type one, in the unit
+# proposed columns and the first rows, and press **Identify**. Without a time column, give the time step. Delays are estimated unless you type one, in the unit
 # of the time column, or in seconds for time stamps. Afterwards you can download the model, and `panel.model` and `panel.record` are yours to use in a new cell.
 
 # %%

@@ -146,6 +146,13 @@ def test_integrators_are_exact_and_the_simulation_follows(bottom, declared):
     assert identify(record, len(plant.A), integrators=0).poles.all()
 
 
+def test_the_ramp_after_a_step_is_an_integrator_and_not_a_drift():
+    model = identify(
+        logged(transfer([0.5], [2, 1, 0], 1.5), step(10), 0.05, before=5), delay="auto"
+    )
+    assert model.gain == np.inf and model.poles == pytest.approx([-0.5, 0], rel=0.1)
+
+
 def test_separate_tanks_integrate_side_by_side():
     plant = Model(np.zeros((2, 2)), [[1, -0.3], [0.2, 1]], np.eye(2), np.zeros((2, 2)))
     t, u = np.arange(600) * STEP, staircase(rng(), 600, 2, [20])

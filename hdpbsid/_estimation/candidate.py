@@ -136,10 +136,15 @@ class Candidate:
 
     @cached_property
     def lasting_modes(self) -> int:
-        """The number of poles that neither die out nor swing often within the record."""
+        """The number of poles that neither die out nor swing often within the record.
+
+        Declared integrators do not count. Nor do those of a step test, whose ramp is the response.
+        """
         poles = np.linalg.eigvals(self.fit.system.A) / self.line.slowest
         lasting = (poles.real > -_DIES_OUT) & (abs(poles.imag) < 2 * np.pi * _SWINGS)
-        return int(lasting.sum()) - (self.known.integrators or 0)
+        return int(lasting.sum()) - (
+            self.known.integrators or self.known.step_test * self.structure.integrators
+        )
 
     @property
     def ringing_modes(self) -> int:
@@ -158,17 +163,24 @@ class Candidate:
         white = not choose_filter(self.line, left, self.fit.constants.shape[1]).terms
         return degree if white else self.structure.drift
 
-    def drift_in_states(self, count: int) -> int:
-        """Return the degree of a drift that could stand in for its `count` slowest states, or 0."""
-        system = self.fit.system
-        for _ in range(count):
-            system = without_slowest(system, self.line.slowest)
-        structure = replace(self.structure, order=len(system.A), drift=self.structure.drift or 1)
-        e = simulator(replace(self.fit, system=system, structure=structure), self.line)[1]
-        degree, left = choose_drift(self.line, e, structure.drift, self.known.step_test)
+    @cached_property
+    def drifts_in_states(self) -> list[Structure]:
+        """The structures in which a drift stands in for its slowest states, if it may be one."""
+        doubtful = min(self.lasting_modes + (not self.determined), 2)
+        count = min(doubtful, self.structure.order - self.approximate)
+        if count < 1:
+            return []
         ours = simulator(self.fit, self.line)[1]
         allowed = _UNREFITTED * np.sum(ours**2) + _LITTLE * self.line.seen.sum()
-        return degree if np.sum(left**2) < allowed else 0
+        found, system, drift = [], self.fit.system, self.structure.drift or 1
+        for _ in range(count):
+            system = without_slowest(system, self.line.slowest)
+            structure = replace(self.structure, order=len(system.A), drift=drift, one_offset=False)
+            e = simulator(replace(self.fit, system=system, structure=structure), self.line)[1]
+            degree, left = choose_drift(self.line, e, drift, self.known.step_test)
+            if np.sum(left**2) < allowed:
+                found.append(replace(structure, drift=degree))
+        return found
 
     @cached_property
     def drift_dominates(self) -> bool:

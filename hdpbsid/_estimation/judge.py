@@ -95,9 +95,9 @@ def _surcharges(candidate: Candidate, among_orders: bool, count: int) -> tuple[f
     # The same goes for a pole that dies out well within a sample, and stands in for a feedthrough.
     unseen = candidate.fastest * candidate.line.step.mean() > _UNSEEN
     doubtful += _CLOSE / _DOUBT * (unseen and structure.delays)
-    # And a drift that dwarfs the response could be an integrator's ramp, so it yields in a tie.
+    # And a drift that dwarfs the response could be an integrator's ramp, which pays as one state.
     if structure.drift and candidate.known.step_test and candidate.drift_dominates:
-        doubtful += 1 + 1 / _DOUBT
+        doubtful += 2
     elif structure.drift:
         doubtful += 1 / _DOUBT if candidate.undisturbed else 1
     surprise = candidate.unstable and candidate.known.stable is None

@@ -255,11 +255,19 @@ class Search:
                 if self._is_new(structure):
                     if asked or not (self._is_large(structure) and leader.approximate):
                         yield structure, starts
+        # A drift may be spread over several states, so that only a runner-up shows the way out.
+        for scored in ranked if winner.white else ():
+            close = scored.response < ranked[0].response + _IN_REACH * ranked[0].unit
+            if close and scored.candidate.structure.order <= winner.structure.order:
+                new = filter(self._is_new, scored.candidate.drifts_in_states)
+                yield from ((structure, _NEW_ORDER - 1) for structure in new)
 
     def _contenders(self, ranked: list[Scored]) -> Iterator[Candidate]:
         """Yield the candidates of other orders that might win once they have lost their zeros."""
         winner, order = ranked[0], ranked[0].candidate.structure.order
         lowest = min(fit.cost for structure, fit in self.fits.items() if structure.order == order)
+        if winner.candidate.structure.drift:  # an exact integrator may explain the same ramp
+            yield from islice((s.candidate for s in ranked if not s.candidate.structure.drift), 1)
         best = {scored.candidate.structure.order: scored for scored in ranked[::-1]}
         for scored in best.values():
             other, more = scored.candidate, scored.candidate.structure.order - order
@@ -282,10 +290,7 @@ class Search:
         plain = replace(now, one_offset=False)
         if leader.drift_in_errors > now.drift:
             yield replace(plain, drift=leader.drift_in_errors), _NEW_ORDER - 1
-        doubtful = min(leader.lasting_modes + (not leader.determined), _PAIR)
-        for lost in range(1, min(doubtful, now.order - leader.approximate) + 1):
-            if degree := leader.drift_in_states(lost):
-                yield replace(plain, order=now.order - lost, drift=degree), _NEW_ORDER - 1
+        yield from ((structure, _NEW_ORDER - 1) for structure in leader.drifts_in_states)
 
         if not leader.white or leader.correlated:
             yield replace(now, colour=True), _MISLED if leader.approximate else _NEARBY

@@ -98,7 +98,7 @@ def from_column(column: Column, table: Table, has_values: Array, options: Option
     t = t[rows]
     if t.dtype.kind in "mM":
         t = (t - t[0]) / np.timedelta64(1, "s")
-    elif _is_counter(t, column.label) and (stated := stated_interval(table)) and stated[0] != 1:
+    elif _is_counter(t, column.label) and (stated := _for_a_counter(table, column)):
         t = t * stated[0]
         notes.append(
             f"{column.label} counts samples, {stated[0]:g} apart by the file's {stated[1]}"
@@ -119,6 +119,17 @@ def from_column(column: Column, table: Table, has_values: Array, options: Option
             f"time must be strictly increasing. {remedy}",
         )
     return Clock(t, rows, notes, doubts)
+
+
+def _for_a_counter(table: Table, column: Column) -> tuple[float, str] | None:
+    """Return the stated interval. If it is in doubt, a column that is called time is believed."""
+    try:
+        stated = stated_interval(table)
+    except ValueError:
+        if _names_time(column.label):
+            return None
+        raise
+    return stated if stated and stated[0] != 1 else None
 
 
 def _is_counter(t: Array, label: str) -> bool:

@@ -84,12 +84,12 @@ def measured(rng, plant, u, noise, quantum=0.0, before=None):
     return Trial(plant, record, before, sigma * np.sqrt(1 + quantum**2 / 12), options)
 
 
-def step_test(rng, plant, slowest, quantum=0.0):
+def step_test(rng, plant, slowest, quantum=0.0, loud=1.0):
     """One step after 5 to 40 samples, logged for 5 to 10 time constants."""
     lead = rng.integers(5, 41)
     length = lead + int((plant.delays[0] + rng.uniform(5, 10) * slowest) / STEP)
     u = (np.arange(length) >= lead)[:, None] * gain(rng)
-    return measured(rng, plant, u, log_uniform(rng, 0.02, 0.1), quantum)
+    return measured(rng, plant, u, loud * log_uniform(rng, 0.02, 0.1), quantum)
 
 
 def staircase_test(rng, plant, samples=SAMPLES):
@@ -118,6 +118,13 @@ def step_inverse_response(rng):
     lag = log_uniform(rng, 3, 10)
     top = gain(rng) * np.array([-lag * rng.uniform(0.3, 1), 1])
     return step_test(rng, transfer(top, np.convolve([lag, 1], [lag / rng.uniform(2, 5), 1])), lag)
+
+
+def step_integrating(rng):
+    """An integrator with a dead time, alone or behind a lag. Beside a ramp, noise is small."""
+    lag = log_uniform(rng, 3, 10)
+    bottom = [[1, 0], [lag, 1, 0]][rng.integers(2)]
+    return step_test(rng, transfer([gain(rng)], bottom, lag * rng.uniform(0.1, 1)), lag, loud=0.2)
 
 
 def step_disturbed(rng):
@@ -312,6 +319,7 @@ CASES = {
         thermostat,
         clean,
         delay_not_asked_for,
+        step_integrating,
     )
 }
 #: Those of 2,000 samples with one input.

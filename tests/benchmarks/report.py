@@ -57,6 +57,7 @@ EVERYDAY = {
     "drift": ("A drifting sensor", False),
     "integrating": ("Integrating plant", False),
     "thermostat": ("Thermostat", False),
+    "step_integrating": ("One step: integrator, dead time", True),
     "step_disturbed": ("One step: dead time, coloured noise", True),
 }
 #: How each warning begins, and its name in a table.
