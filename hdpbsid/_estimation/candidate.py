@@ -195,6 +195,8 @@ class Candidate:
         """Whether, in a step test, its free start moves the outputs far more than the inputs do."""
         if not self.known.step_test or self.structure.at_rest or not self.structure.order:
             return False
+        if self.structure.integrators or self.lasting_modes:  # it ramps unless it starts in balance
+            return False
         plain, line = self.as_simulator.fit, self.line
         resting = np.zeros_like(plain.constants)
         resting[:, : self.structure.order] = -line.before @ plain.system.B.T
