@@ -336,8 +336,9 @@ for order, score in excess.items():
 
 # %% [markdown]
 # Order 1 misses part of the response. Order 3 gains almost nothing, and pays for a pole, its
-# strength and its start. `identify` keeps such scores for everything that it tried. Their last digits
-# may differ on your machine.
+# strength and its start. `identify` keeps such scores for everything that it tried. The winner is marked
+# "a zero fewer": this plant has no zero, and a model that has none saves one more parameter. The
+# scores' last digits may differ on your machine.
 
 # %% tags=["nbval-ignore-output"]
 assert by_order[3].settings["response_score"] >= excess[3] - 0.01

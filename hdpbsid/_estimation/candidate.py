@@ -20,6 +20,7 @@ from .plainer import Rest, rest, structures
 from .quadratic import Quadratic
 from .structure import Knowledge, Structure
 
+SURE = 0.1  # relative error of the weakest state below which no state can have been wasted
 _UNDETERMINED = 0.5  # a state whose relative error is past this could as well be absent
 _DIES_OUT = 3  # time constants, after which 5% of a mode is left
 _SWINGS = 5  # cycles within the record, past which a mode no longer looks like a drift

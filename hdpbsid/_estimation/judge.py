@@ -29,6 +29,7 @@ _SWAPPED = np.log(100)  # so the errors must be a tenth of the size
 _UNSEEN = 5  # time constants within a sample, after which under 1% of a mode is left
 _HALVING = np.log(2)  # the fall in cost, for each value, when errors lose half their variance
 _DOUBT = 5  # parameters' worth: more than a spare state gains from white noise, wherever it sits
+_SLIGHTLY = _CLOSE / _DOUBT  # of a doubtful state: enough to settle a close call
 
 
 class Scored(NamedTuple):
@@ -73,7 +74,7 @@ def score(candidate: Candidate, among_orders: bool) -> Scored:
 
 
 def _surcharges(candidate: Candidate, among_orders: bool, count: int) -> tuple[float, float]:
-    """Return what a candidate pays for states that may only mimic a drift, or for instability.
+    """Return what a candidate pays for parts that may only mimic something, or for instability.
 
     The first figure is for errors that may hold a drift: each doubtful state must halve their
     variance, and instability their very size. The second is for errors that hold none.
@@ -87,15 +88,13 @@ def _surcharges(candidate: Candidate, among_orders: bool, count: int) -> tuple[f
         # The wrong input before the record can be made up for, by a delay or by a zero.
         doubtful += structure.at_rest and structure.start != candidate.known.starts[0]
         # After one step, a ringing mode is a free sinusoid, which finds the noise's highest peak.
-        doubtful += _CLOSE / _DOUBT * candidate.ringing_modes * among_orders
-    # A free delay may stop anywhere on a step's rise, if a feedthrough jumps the rest.
-    doubtful += (
-        _CLOSE / _DOUBT * bool(structure.delays and structure.feedthrough and structure.order)
-    )
-    # The same goes for a pole that dies out well within a sample, and stands in for a feedthrough.
-    unseen = candidate.fastest * candidate.line.step.mean() > _UNSEEN
-    doubtful += _CLOSE / _DOUBT * (unseen and structure.delays)
-    # And a drift that dwarfs the response could be an integrator's ramp, which pays as one state.
+        doubtful += _SLIGHTLY * candidate.ringing_modes * among_orders
+    if structure.delays:
+        # A delay may stop anywhere on a step's rise, if a feedthrough jumps the rest. So may a pole
+        # that dies out well within a sample.
+        doubtful += _SLIGHTLY * bool(structure.feedthrough and structure.order)
+        doubtful += _SLIGHTLY * (candidate.fastest * candidate.line.step.mean() > _UNSEEN)
+    # A drift that dwarfs the response could be an integrator's ramp, which pays as one state.
     if structure.drift and candidate.known.step_test and candidate.drift_dominates:
         doubtful += 2
     elif structure.drift:

@@ -1,40 +1,28 @@
-"""Which structure to try next: up through the orders, then from the leader to its neighbours."""
+"""The search: up through the orders, then to the leaders' neighbours, then to plainer ones."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
-from . import judge
-from .candidate import Candidate
+from . import judge, neighbours
+from .candidate import SURE, Candidate
 from .evidence import LoopTest
 from .fit import Fit
 from .judge import Scored
 from .likelihood import minimise
+from .neighbours import NEARBY, NEW_ORDER, NEXT_ORDER, PAIR, Step
 from .proposals import Proposals
 from .starts import Starts
 from .structure import Knowledge, Structure
 from .units import Units
 
-_PAIR = 2  # one more state may bring nothing where a complex pair would
-_SURE = 0.1  # relative error of the weakest state below which no state can have been wasted
 _SAME = 1.0  # two costs this close, a standard error apart, come from the same minimum
-_INSTANT = 1.0  # per sample: a faster pole may stand in for a feedthrough
-_IN_REACH = 8  # parameters' worth: a few zeros, and the doubt on a state that goes with them
 _TELLING = 100  # values: with fewer, errors pass for white whatever the model
-_WORTH = 0.6  # share of a variance: a start at rest that removes less is not worth assuming
-
-# How many starts a structure may get.
-_ALONE = 10  # with no relative, a missed mode would never be found again
-_NEW_ORDER = 3  # a proposal, and the two ways to grow a smaller fit
-_MISLED = 5  # the leader may have spent its states on a drift, which a filter would set free
-_NEARBY = 1  # the leader itself is the start
-
-# Past this many parameters a fit takes seconds for each thousand samples. Such a model gets two
-# starts, and no neighbours while it is only an approximation, unless the user calls for them.
-_LARGE, _LARGE_STARTS = 250, 2
+_ALONE = 10  # starts: with no relative, a missed mode would never be found again
+_LARGE_STARTS = 2  # for a structure that is slow to fit
 
 
 class Search:
@@ -56,7 +44,7 @@ class Search:
         ranked = self.climb()
         if not self._open and ranked:
             self._look_past(ranked[0].candidate)
-        while step := next(self._untried(), None):
+        while step := self._untried():
             self._attempt(*step)
             self._follow_drift(step[0])
         return self.simplify()
@@ -65,29 +53,26 @@ class Search:
         """Try the simplest structure of each order, until two more states bring nothing."""
         for order in self.known.orders:
             ranked, simplest = self._ranked(), self.known.simplest(order)
-            if ranked and order > ranked[0].candidate.structure.order + _PAIR:
+            if ranked and order > ranked[0].candidate.structure.order + PAIR:
                 break
-            if ranked and order > _PAIR:
+            if ranked and order > PAIR:
                 simplest = replace(simplest, start=ranked[0].candidate.structure.start)
             # If only white noise is left, a further mode is faint, and best sought in the errors.
-            faint = (
-                bool(ranked) and ranked[0].candidate.undisturbed and ranked[0].candidate.credible
-            )
-            self._attempt(simplest, _NEW_ORDER if self._open else _ALONE, grown=faint)
+            faint = any(s.candidate.undisturbed and s.candidate.credible for s in ranked[:1])
+            self._attempt(simplest, NEW_ORDER if self._open else _ALONE, grown=faint)
             self._release(simplest)
             # More states would learn to mimic a wrong start, so the others are tried early.
-            for start in self.known.starts[1:] if simplest.at_rest and order <= _PAIR else ():
-                scored = self.tried[simplest]
-                if not (
-                    scored and scored.candidate.undisturbed and self.line.seen.sum() > _TELLING
-                ):
-                    self._attempt(replace(simplest, start=start), _NEW_ORDER)
+            scored, telling = self.tried[simplest], self.line.seen.sum() > _TELLING
+            settled = scored and scored.candidate.undisturbed and telling
+            if simplest.at_rest and order <= PAIR and not settled:
+                for start in self.known.starts[1:]:
+                    self._attempt(replace(simplest, start=start), NEW_ORDER)
         return self._ranked()
 
     def simplify(self) -> list[Scored]:
         """Try the plainer structures that the leaders do not rule out, one assumption at a time."""
-        while structure := next(filter(self._is_new, self._plainer()), None):
-            self._attempt(structure, _NEARBY)
+        while structure := self._plainer():
+            self._attempt(structure, NEARBY)
             found = self.tried[structure]
             if found and structure.integrators > (self.known.integrators or 0):
                 if not found.candidate.surely_integrates:
@@ -95,34 +80,10 @@ class Search:
                     del self.fits[structure]
         return self._ranked()
 
-    def _plainer(self) -> Iterator[Structure]:
-        if not (ranked := self._ranked()):
-            return
-        winner = ranked[0].candidate
-        for leader in chain([winner], self._contenders(ranked)):
-            now = leader.structure
-            if self._is_large(now) and leader.approximate:
-                continue
-            yield from leader.plainer
-            if now.drift:
-                yield replace(now, drift=now.drift - 1)
-            if self.known.step_test or now.at_rest or not now.order:
-                continue
-            if leader is not winner:  # it must be compared on equal terms
-                yield replace(now, start=winner.structure.start)
-            elif leader.undisturbed:  # else the test is weak, and the state never quite at rest
-                resting = (replace(now, start=start) for start in self.known.starts[1:])
-                yield from (plain for plain in resting if self._may_rest(leader, plain))
-
-    def _may_rest(self, leader: Candidate, structure: Structure) -> bool:
-        """Whether a start at rest agrees with a free start, and would make the plant surer."""
-        test = leader.rest(self.proposals.line_for(structure, leader.line.delays).before)
-        return test.possible and test.worth > _WORTH
-
     def again(self, structures: Sequence[Structure]) -> list[Scored]:
         """Fit only these structures, each from its earlier fit, and the plainer ones."""
         for structure in structures:
-            self._attempt(structure, _NEARBY)
+            self._attempt(structure, NEARBY)
         return self.simplify()
 
     def _follow_drift(self, structure: Structure) -> None:
@@ -131,7 +92,7 @@ class Search:
             structure = replace(structure, drift=scored.candidate.drift_in_errors)
             if structure in self.tried:
                 return
-            self._attempt(structure, _NEARBY)
+            self._attempt(structure, NEARBY)
 
     def _release(self, structure: Structure) -> None:
         """Free a fit that is held back from instability, before more states learn to mimic it."""
@@ -140,11 +101,11 @@ class Search:
             return
         if structure.stable:
             free = replace(structure, stable=False)
-            self._attempt(free, _NEARBY)
+            self._attempt(free, NEARBY)
             self._release(free)
         else:  # a simulator cannot follow a plant that runs away
             loop = scored and scored.candidate.suspects_loop
-            self._attempt(self._predictor(structure, bool(loop)), _NEW_ORDER)
+            self._attempt(neighbours.predictor(structure, self.known, bool(loop)), NEW_ORDER)
 
     def _look_past(self, given: Candidate) -> None:
         """See whether the colour in the errors of a given order is really a missed state.
@@ -155,7 +116,7 @@ class Search:
         if given.white or given.approximate or loop or self._is_large(given.structure):
             return
         larger = replace(given.structure, order=given.structure.order + 1)
-        self._attempt(larger, _NEW_ORDER - 1)
+        self._attempt(larger, NEXT_ORDER)
         self.fits.pop(larger, None)
         if witness := self.tried.pop(larger):
             ours, theirs = (judge.score(c, among_orders=True) for c in (given, witness.candidate))
@@ -189,16 +150,10 @@ class Search:
 
     def _may_be_misplaced(self, structure: Structure) -> bool:
         """Whether a fit leaves enough in its errors for other delays to be worth a scan."""
-        scored = self.tried[structure]
-        return bool(
-            scored
-            and structure.delays
-            and not (
-                scored.candidate.undisturbed
-                and scored.candidate.credible
-                and scored.candidate.fit.delays_move
-            )
-        )
+        if not (structure.delays and (scored := self.tried[structure])):
+            return False
+        found = scored.candidate
+        return not (found.undisturbed and found.credible and found.fit.delays_move)
 
     def _descend(self, start: Fit, minima: list[Fit]) -> bool:
         """Fit from one start and keep the result if it is the best; say if no other is needed."""
@@ -222,7 +177,7 @@ class Search:
         Nothing vouches for an approximation.
         """
         sound = best.white or (not best.approximate and (again or best.structure.colour))
-        return sound and best.fit.converged and best.weakest_state < _SURE
+        return sound and best.fit.converged and best.weakest_state < SURE
 
     def _goal(self, start: Fit) -> float:
         """Return the cost that a fit must reach to be worth more than a smaller one of its kind."""
@@ -237,105 +192,17 @@ class Search:
         )
         return min(costs, default=np.inf)
 
-    def _untried(self) -> Iterator[tuple[Structure, int]]:
-        """Yield the leaders' untried neighbours, each with the number of starts that it gets."""
-        if not (ranked := self._ranked()):
-            return
-        winner = ranked[0].candidate
-        leaders = [winner]
-        if winner.suspects_loop or winner.approximate:
-            # The best predictor may be a step away from explaining a loop or a drift.
-            near = (
-                s for s in ranked if s.candidate.structure.order < winner.structure.order + _PAIR
-            )
-            leaders.append(min(near, key=lambda scored: scored.prediction).candidate)
-        asked = self.known.feedback or self.known.stable is False
-        for leader in leaders:
-            for structure, starts in self._neighbours(leader):
-                if self._is_new(structure):
-                    if asked or not (self._is_large(structure) and leader.approximate):
-                        yield structure, starts
-        # A drift may be spread over several states, so that only a runner-up shows the way out.
-        for scored in ranked if winner.white else ():
-            close = scored.response < ranked[0].response + _IN_REACH * ranked[0].unit
-            if close and scored.candidate.structure.order <= winner.structure.order:
-                new = filter(self._is_new, scored.candidate.drifts_in_states)
-                yield from ((structure, _NEW_ORDER - 1) for structure in new)
+    def _untried(self) -> Step | None:
+        steps = neighbours.of_leaders(ranked) if (ranked := self._ranked()) else ()
+        return next((step for step in steps if self._is_new(step[0])), None)
 
-    def _contenders(self, ranked: list[Scored]) -> Iterator[Candidate]:
-        """Yield the candidates of other orders that might win once they have lost their zeros."""
-        winner, order = ranked[0], ranked[0].candidate.structure.order
-        lowest = min(fit.cost for structure, fit in self.fits.items() if structure.order == order)
-        if winner.candidate.structure.drift:  # an exact integrator may explain the same ramp
-            yield from islice((s.candidate for s in ranked if not s.candidate.structure.drift), 1)
-        best = {scored.candidate.structure.order: scored for scored in ranked[::-1]}
-        for scored in best.values():
-            other, more = scored.candidate, scored.candidate.structure.order - order
-            pays = more == 1 and other.fit.cost < lowest - np.log(self.line.seen.sum())
-            near = scored.response < winner.response + _IN_REACH * winner.unit
-            if other.white and near and (pays or more < 0):
-                yield other
-
-    def _neighbours(self, leader: Candidate) -> Iterator[tuple[Structure, int]]:
-        """Yield the structures, one change away, that the evidence on `leader` points to."""
-        # Under a relay the climb has had no feedthrough, and white errors need no predictor.
-        now, loop = leader.structure, leader.suspects_loop
-        loop = loop and not (self.known.relay and leader.undisturbed)
-        if loop or (self.known.stable is False and not leader.white):
-            yield self._predictor(now, loop), _NEW_ORDER
-        if leader.held_back or leader.unstable:
-            yield replace(now, stable=not now.stable), _NEARBY
-
-        # A drift may show in the errors, or have taken up states.
-        plain = replace(now, one_offset=False)
-        if leader.drift_in_errors > now.drift:
-            yield replace(plain, drift=leader.drift_in_errors), _NEW_ORDER - 1
-        yield from ((structure, _NEW_ORDER - 1) for structure in leader.drifts_in_states)
-
-        if not leader.white or leader.correlated:
-            yield replace(now, colour=True), _MISLED if leader.approximate else _NEARBY
-        if not leader.white:
-            yield replace(now, gain=True, colour=False), _NEARBY
-        if now.gain or now.colour:
-            yield replace(now, gain=False, colour=False), _NEARBY
-            yield replace(now, gain=False, colour=True), _NEARBY
-        if now.gain and not leader.approximate:  # a state may be serving the noise alone
-            yield replace(now, order=now.order - 1, gain=False, colour=True), _NEARBY
-
-        if self.known.step_test:
-            yield from ((replace(now, start=start), _NEARBY) for start in self.known.starts)
-        if not now.feedthrough or loop:
-            yield replace(now, feedthrough=not now.feedthrough), _NEARBY
-        # The climb has compared the orders, but only of simulators, and with one kind of start.
-        lower = self.known.simplest(now.order - 1)
-        unlike = now.drift or now.start != lower.start or now.feedthrough > lower.feedthrough
-        if not now.simulator or loop or unlike:
-            for change in (-1, 1, -_PAIR, _PAIR) if not now.simulator or loop else (-1, 1):
-                yield replace(now, order=now.order + change), _NEW_ORDER - 1
-        if now.order > 1 and not now.feedthrough and leader.fastest > _INSTANT:
-            yield replace(now, order=now.order - 1, feedthrough=True), _NEW_ORDER - 1
-        if now.order == 1 and (leader.fastest > _INSTANT or leader.weakest_state > _SURE):
-            yield (
-                replace(plain, order=0, feedthrough=True, gain=False, stable=lower.stable),
-                _NEARBY,
-            )
-        if len(leader.fit.constants) > 1:
-            if leader.uneven:
-                yield replace(now, loudness=True), _NEARBY
-            yield replace(now, one_offset=not now.one_offset), _NEARBY
-
-    def _predictor(self, like: Structure, loop: bool) -> Structure:
-        """Return the structure that a plant needs if it may be unstable, or is in a loop."""
-        simplest = self.known.simplest(like.order)
-        said = self.known.feedthrough is not None
-        feedthrough = simplest.feedthrough and (said or not loop)
-        stable = bool(self.known.stable)
-        return replace(
-            simplest, feedthrough=feedthrough, stable=stable, gain=True, start=like.start
-        )
+    def _plainer(self) -> Structure | None:
+        ranked = self._ranked()
+        found = neighbours.plainer(ranked, self.fits, self.proposals) if ranked else ()
+        return next(filter(self._is_new, found), None)
 
     def _is_new(self, structure: Structure) -> bool:
         return structure not in self.tried and self.known.allows(structure, self.line.y.shape[1])
 
     def _is_large(self, structure: Structure) -> bool:
-        return structure.parameters(self.line.u.shape[1], self.line.y.shape[1]) > _LARGE
+        return neighbours.is_large(structure, self.line.u.shape[1], self.line.y.shape[1])

@@ -25,4 +25,6 @@ def gas_furnace() -> Record:
         ``t`` in seconds, shape (296,); ``u`` and ``y``, shape (296, 1).
     """
     with (files(__name__) / "gas_furnace.csv").open("rb") as file:
-        return read_record(file, inputs=1, outputs=2, time=0, hold="linear")
+        record = read_record(file, inputs=1, outputs=2, time=0, hold="linear")
+    record.notes = ()  # they are about a file that the user never sees
+    return record

@@ -105,7 +105,7 @@ class Body:
         return any(is_word(cell) and i not in self.worded for i, cell in enumerate(texts(cells)))
 
     def _keeps_time(self, rows: list[Row]) -> bool:
-        """Whether each of these rows has a time, so that a row without one stands out."""
+        """Whether four in five of these rows have a time, so that a row without one stands out."""
         full = [cells for _, cells in rows if filled(cells) > 1 and not is_comment(cells)]
         return len(full) >= 2 and 5 * sum(map(self._is_timed, full)) >= 4 * len(full)
 

@@ -19,6 +19,7 @@ _TIME_NAME = re.compile(
     r"date|elapsed|millis|micros|seconds|x_value)([ _/]+(in )?(s|sec|ms|us|min|h)| ?[(\[].*[)\]])?",
     re.IGNORECASE,
 )
+_ROW_NUMBER = re.compile(r"\d+|'(.*(index|sample|scan).*|no?\.?|#)'", re.IGNORECASE)
 _COLUMNS = 30  # a clock stands among the first
 _STAMPS_READ = 2000  # spread over the file: enough to show its direction, its pace and a gap
 _EPOCH = 1e8  # a count that starts past this is seconds since some year
@@ -194,11 +195,9 @@ def _compare(t: Array, some: Column, column: Column, step: float) -> tuple[bool,
     moves, apart = np.diff(t), stride * np.diff(known)
     backwards = bool(2 * (moves < 0).sum() > (moves != 0).sum())
     if backwards and not (in_seconds or _names_time(column.label)):
-        unnamed = not column.label.startswith("'") or re.search(
-            "(?i)index|sample|scan|no|n'", column.label
-        )
+        counts_rows = _ROW_NUMBER.fullmatch(column.label)  # and is no falling set point
         doubt = f"Column {column.label} counts down. If the newest row is first, reverse the rows."
-        return False, doubt if unnamed else ""
+        return False, doubt if counts_rows else ""
     moves = -moves if backwards else moves
     if not (moves > 0).any():
         return backwards, ""
