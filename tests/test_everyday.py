@@ -9,7 +9,7 @@ from scipy import signal
 
 from hdpbsid import Model, Record, hermite, identify, read_record
 
-from .benchmarks import everyday
+from .benchmarks import cases, everyday
 from .benchmarks.cases import staircase
 from .benchmarks.everyday import STEP, from_rest, transfer
 from .test_choices import told
@@ -300,3 +300,8 @@ def test_a_ring_down_starts_at_the_strike():
     model, said = told(Record(t, None, y))
     assert model.poles == pytest.approx([-0.2 - 3j, -0.2 + 3j], abs=0.02)
     assert len(said) == 1 and "before the strike" in said[0]
+
+
+def test_a_resonance_slower_than_the_bursts_is_not_split_into_an_integrator():
+    problem = cases.bursts(rng(np.random.SeedSequence(15318).spawn(6)[5]))
+    assert z_scores(problem.plant, identify(problem.data, 3, progress=False)).max() < 4

@@ -1,5 +1,6 @@
 """A fit, and the evidence on it that the judge, the search and the diagnosis all draw on."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -214,7 +215,9 @@ class Candidate:
     def rest(self, before: Array) -> Rest:
         """Test a free start for rest under the input `before`, shape (pieces, n_u)."""
         redundancy = self.uncertainty.constants / self.fit.free_constants
-        return rest(self._model, self._root, redundancy, before)
+        with suppress(np.linalg.LinAlgError):
+            return rest(self._model, self._root, redundancy, before)
+        return Rest(possible=False, worth=0.0)
 
     @cached_property
     def weakest_state(self) -> float:

@@ -45,7 +45,10 @@ def structures(fit: Fit, spread: System, white: bool) -> Iterator[Structure]:
             plain = replace(now, integrators=count, parallel=parallel)
             lost = now.parameters(*D.T.shape) - plain.parameters(*D.T.shape)
             if lost > 0:
-                values, rates = slowest_poles(A, spread.A, count, parallel)
+                try:
+                    values, rates = slowest_poles(A, spread.A, count, parallel)
+                except np.linalg.LinAlgError:  # the count parts a complex pair
+                    continue
                 new = slice(0 if parallel else now.integrators, None)
                 if distance(values[new], rates[:, new]) < lost * limit:
                     yield plain

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from copy import copy
 from functools import partial
 from typing import Any, Literal
@@ -200,13 +201,13 @@ def _estimate(
     context = report.Context(records[0], proposals, units, delay, bad)
     model = report.unrefined(rough, context) if rough else report.refined(ranked, context)
 
-    hold = doubts.other_hold(winner, proposals, lambda: units.apply(_with_other_hold(records)))
-    delays = None if hold else doubts.other_delays(winner, proposals, units)
-    against = diagnosis.Contradictions(
-        None if delays is None else delays * units.time,
-        hold,
-        nonlinearity.is_nonlinear([scored.candidate for scored in ranked], proposals.tick),
-    )
+    hold, delays, bent = False, None, False
+    with suppress(np.linalg.LinAlgError):  # a witness that breaks down must not cost the model
+        hold = doubts.other_hold(winner, proposals, lambda: units.apply(_with_other_hold(records)))
+        delays = None if hold else doubts.other_delays(winner, proposals, units)
+    with suppress(np.linalg.LinAlgError):
+        bent = nonlinearity.is_nonlinear([scored.candidate for scored in ranked], proposals.tick)
+    against = diagnosis.Contradictions(None if delays is None else delays * units.time, hold, bent)
     problems = diagnosis.problems(winner, proposals, records[0], rough, against)
     if len(bad):
         problems.append(
