@@ -42,18 +42,22 @@ def choose_drift(line: Timeline, e: Array, degree: int, step_test: bool) -> tupl
     squares, fitted = np.zeros((_HIGHEST_DRIFT + 1, e.shape[1])), []
     for piece in map(slice, line.starts[:-1], line.starts[1:]):
         for i, seen in enumerate(line.seen[piece].T):
-            rows = piece.start + np.flatnonzero(seen)
-            if len(rows) > _MEMORIES * _HIGHEST_DRIFT / 2:
-                Q = np.linalg.qr(trends[rows])[0]
-                fitted.append((rows, i, Q, amounts := e[rows, i] @ Q))
+            if seen.sum() > _MEMORIES * _HIGHEST_DRIFT / 2:
+                # Cholesky's factor makes the polynomials orthonormal over the measured rows.
+                own = trends[piece] if seen.all() else trends[piece] * seen[:, None]
+                gram = own.T @ own
+                factor = np.linalg.cholesky(gram + 1e-13 * np.trace(gram) * np.eye(len(gram)))
+                amounts = np.linalg.solve(factor, e[piece, i] @ own)
+                fitted.append((piece, i, factor, amounts))
                 squares[:, i] += amounts**2
     shares = np.cumsum(squares, axis=0) / ((e**2).sum(axis=0) + 1e-300)
     price = np.log(counts.sum()) * len(line.durations) * e.shape[1]
     costs = np.log((1 - shares).clip(1e-16)) @ counts + price * np.arange(len(shares))
     highest = max(degree, _IN_A_STEP_TEST if step_test else _HIGHEST_DRIFT)
     best, left = degree + int(costs[degree : highest + 1].argmin()), e.copy()
-    for rows, i, Q, amounts in fitted:
-        left[rows, i] -= Q[:, : best + 1] @ amounts[: best + 1]
+    for piece, i, factor, amounts in fitted:
+        weights = np.linalg.solve(factor.T, amounts * (np.arange(len(amounts)) <= best))
+        left[piece, i] -= trends[piece] @ weights * line.seen[piece, i]
     return best, left
 
 
