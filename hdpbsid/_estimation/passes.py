@@ -26,7 +26,7 @@ _PASSES = (
     4  # each uncovers faults that the last one hid; by the third, a sample or two still change
 )
 _SLIGHT = 0.15  # a smaller change in the errors' size, or in their number, changes no choice
-_NEGLIGIBLE = 1e-5  # share of the values: so few cleared suspects are not worth another fit
+_NEGLIGIBLE = 4e-4  # share of the values: so few cleared suspects would narrow the bars by 0.02%
 _REFITTED = 3  # candidates after such a change, beside the best of each order
 _MARGIN = 1.2  # times a guessed delay, plus two samples: the fit seldom moves it further
 _LEAD = 5  # samples before a step or a strike, the fewest that show a level
