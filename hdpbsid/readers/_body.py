@@ -7,6 +7,8 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
+from operator import itemgetter
 from typing import Any
 
 from ._cells import is_lost, is_value, is_word, marks
@@ -23,7 +25,9 @@ _SUMMARY = re.compile(
     r"standard deviation|variance|statistics|summary)( of .*| value)?\W*",
     re.IGNORECASE,
 )
-_PLAIN = tuple("0123456789-+.")  # a cell that starts so needs no closer look
+_PLAIN = set("0123456789-+.")  # a cell that starts so needs no closer look
+_MAY_BE_COMMENT, _FIRST = set("#%/`\x1a \t"), itemgetter(slice(1))
+_BATCH = 200  # rows looked at together; more would keep the garbage collector busy
 
 
 def texts(cells: Iterable[Any]) -> list[str]:
@@ -67,24 +71,30 @@ class Body:
     def samples(self, rows: Iterable[Row]) -> Iterator[list[Row]]:
         """Yield the samples in batches. Each row reaches to the last chosen column."""
         batch: list[Row] = []
-        key, last = self.chosen[0] if self.clock is None else self.clock, max(self.chosen)
-        length, plain_first = self.length, key == 0 or 0 in self.worded
-        usual, started = self.separator is not None and max(last, key) < length, False
-        for row in rows:
-            cells = row[1]
-            if usual and len(cells) == length and cells[key].startswith(_PLAIN):
-                if cells[0].startswith(_PLAIN) or (plain_first and not _COMMENT.match(cells[0])):
-                    batch.append(row)
-                elif any(cells):
-                    batch.append((-row[0], cells))
-            elif any(str(cell).strip() for cell in cells):
-                batch.append((-row[0], cells))  # the sign marks it for a closer look
-            if len(batch) > 20 * EDGE:
+        source, started = iter(rows), False
+        while some := list(islice(source, _BATCH)):
+            if self._are_plain(list(map(itemgetter(1), some))):
+                batch += some
+            else:  # a negative number marks a row for a closer look
+                filled_rows = (row for row in some if any(map(str.strip, map(str, row[1]))))
+                batch += [(n if self._are_plain([c]) else -n, c) for n, c in filled_rows]
+            if len(batch) > _BATCH + EDGE:
                 ready, batch = batch[:-EDGE], batch[-EDGE:]
                 yield self._sorted_out(ready if started else self._without_top(ready))
                 started = True
         batch = self._without_bottom(batch)
         yield self._sorted_out(batch if started else self._without_top(batch))
+
+    def _are_plain(self, rows: list[Sequence[Any]]) -> bool:
+        """Whether all these rows are surely samples: of the usual length, and opening as usual."""
+        key = self.chosen[0] if self.clock is None else self.clock
+        if self.separator is None or set(map(len, rows)) != {self.length}:
+            return False
+        if max(*self.chosen, key) >= self.length:
+            return False
+        opening = {i: set(map(_FIRST, map(itemgetter(i), rows))) for i in {0, key}}
+        worded = 0 in self.worded and not opening[0] & _MAY_BE_COMMENT
+        return opening[key] <= _PLAIN and (worded or opening[0] <= _PLAIN)
 
     def _is_timed(self, cells: Sequence[Any]) -> bool:
         """Whether the clock's column holds a time, or says that it lost one."""
