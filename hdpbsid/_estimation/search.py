@@ -1,6 +1,6 @@
 """The search: up through the orders, then to the leaders' neighbours, then to plainer ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -44,7 +44,7 @@ class Search:
         ranked = self.climb()
         if not self._open and ranked:
             self._look_past(ranked[0].candidate)
-        while step := self._untried():
+        while step := next(self._untried(), None):
             self._attempt(*step)
             self._follow_drift(step[0])
         return self.simplify()
@@ -192,9 +192,9 @@ class Search:
         )
         return min(costs, default=np.inf)
 
-    def _untried(self) -> Step | None:
+    def _untried(self) -> Iterator[Step]:
         steps = neighbours.of_leaders(ranked) if (ranked := self._ranked()) else ()
-        return next((step for step in steps if self._is_new(step[0])), None)
+        return (step for step in steps if self._is_new(step[0]))
 
     def _plainer(self) -> Structure | None:
         ranked = self._ranked()
