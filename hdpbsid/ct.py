@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from . import _checks, laguerre, pbsid
 from ._numerics import one_thread
 from .model import Model
-from .record import Record, require_record
+from .record import Record, output_rule, require_record
 
 _SHIFTS_PER_TIME_CONSTANT = 4  # closer shifts repeat one another and add no accuracy
 
@@ -66,7 +66,7 @@ def ct_pbsid(
 
     # Project. z has shape (channels, shifts, orders).
     u = laguerre.project(t, record.u, k_max, pole=pole, shifts=shifts, rule=record.hold)
-    y = laguerre.project(t_y, record.y, k_max, pole=pole, shifts=shifts)
+    y = laguerre.project(t_y, record.y, k_max, pole=pole, shifts=shifts, rule=output_rule(record))
     z = np.concatenate([u, y], axis=1).transpose(1, 0, 2)
 
     # One column for each shift and each order k = p, ..., p + f; its past is k - p, ..., k - 1.

@@ -7,7 +7,7 @@ import numpy as np
 from . import _checks, hermite, pbsid
 from ._checks import Array
 from .model import Model
-from .record import Record, require_record
+from .record import Record, output_rule, require_record
 
 
 def hd_pbsid(
@@ -58,7 +58,7 @@ def hd_pbsid(
     span = (record.t[0], record.t[-1])
     alpha = hermite.scaling(span[1] - span[0], n_max)
     U = hermite.project(record.t, record.u, n_max, span=span, rule=record.hold)
-    Y = hermite.project(record.t_y, record.y, n_max, span=span)
+    Y = hermite.project(record.t_y, record.y, n_max, span=span, rule=output_rule(record))
 
     A, B, K, steps = from_coefficients(U, Y, order, alpha, beta, gamma, past, future)
     _warn_if_rank_deficient(steps)

@@ -14,7 +14,7 @@ from scipy.special import erf
 
 from . import _checks
 from ._checks import Array
-from .record import Record, require_record
+from .record import HOLDS, Record, output_rule, require_record, upsample
 
 __all__ = [
     "choose_n_max",
@@ -169,17 +169,20 @@ def project(
     span : (float, float), optional
         The interval that fills the effective support; by default, that of `t`. The signal
         counts as zero outside `t`.
-    rule : {"linear", "zero", "trapezoid"}
-        Integrate the linear interpolant, integrate the staircase, or use the trapezoid rule.
+    rule : {"linear", "zero", "bandlimited", "trapezoid"}
+        Integrate the curve that this hold of `Record` draws, or use the trapezoid rule.
 
     Returns
     -------
     ndarray, shape (channels, n_max + 1)
     """
-    if rule not in ("linear", "zero", "trapezoid"):
-        raise ValueError(f'rule must be "linear", "zero" or "trapezoid", not {rule!r}.')
-    x = _scaled(_checks.instants("t", t), n_max, span)
-    f = _checks.bridge(x, _checks.samples("values", values, len(x), missing=True))
+    if rule not in (*HOLDS, "trapezoid"):
+        raise ValueError(f"rule must be one of {(*HOLDS, 'trapezoid')}, not {rule!r}.")
+    t = _checks.instants("t", t)
+    f = _checks.bridge(t, _checks.samples("values", values, len(t), missing=True))
+    if rule == "bandlimited":
+        (t, f), rule = upsample(t, f), "linear"
+    x = _scaled(t, n_max, span)
     length = _BLOCK // (n_max + 1)
     F = np.zeros((f.shape[1], n_max + 1))
     for first in range(0, len(x) - 1, length):
@@ -227,7 +230,8 @@ def reconstruction_error(record: Record, n_max: int) -> Array:
     record = require_record(record)
     span = (record.t[0], record.t[-1])
     errors = []
-    for t, f, rule in ((record.t, record.u, record.hold), (record.t_y, record.y, "linear")):
+    signals = (record.t, record.u, record.hold), (record.t_y, record.y, output_rule(record))
+    for t, f, rule in signals:
         rebuilt = reconstruct(project(t, f, n_max, span=span, rule=rule), t, span=span)
         miss, size = (np.sqrt(np.nansum(g**2, axis=0)) for g in (f - rebuilt, f))
         errors.append(miss / np.where(size > 0, size, 1))

@@ -11,6 +11,7 @@ from scipy.linalg import expm
 from . import _checks
 from ._checks import Array
 from ._numerics import scan
+from .record import HOLDS, upsample
 
 __all__ = ["from_domain", "functions", "project", "to_domain", "window"]
 
@@ -88,18 +89,20 @@ def project(
         The Laguerre pole a > 0.
     shifts : array_like, shape (S,)
         At least two evenly spaced instants within `t`.
-    rule : {"linear", "zero"}
-        Integrate the linear interpolant, or the staircase.
+    rule : {"linear", "zero", "bandlimited"}
+        Integrate the curve that this hold of `Record` draws.
 
     Returns
     -------
     ndarray, shape (S, channels, k_max + 1)
     """
-    if rule not in ("linear", "zero"):
-        raise ValueError(f'rule must be "linear" or "zero", not {rule!r}.')
+    if rule not in HOLDS:
+        raise ValueError(f"rule must be one of {HOLDS}, not {rule!r}.")
     size = _checks.integer("k_max", k_max, 0, _MAX_ORDER) + 1
     t, shifts = _checks.instants("t", t), _checks.instants("shifts", shifts)
     f = _checks.bridge(t, _checks.samples("values", values, len(t), missing=True))
+    if rule == "bandlimited":
+        (t, f), rule = upsample(t, f), "linear"
     spacing = (shifts[-1] - shifts[0]) / (len(shifts) - 1)
     if shifts[0] < t[0] or shifts[-1] >= t[-1] or np.ptp(np.diff(shifts)) > 1e-3 * spacing:
         raise ValueError("shifts must be evenly spaced, from t[0] or later to before t[-1].")

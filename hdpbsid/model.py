@@ -18,7 +18,9 @@ from ._checks import Array
 from .record import Record, channel_names
 
 if TYPE_CHECKING:
+    from .analysis.forecast import Forecast
     from .analysis.simulation.noise_filter import NoiseFilter
+    from .analysis.simulation.noise_spectrum import NoiseSpectrum
     from .analysis.simulation.predictor import System
     from .analysis.validation import ResidualTest
 
@@ -96,6 +98,7 @@ class Model:
     _rival: "Model | None" = None
     _delay_spread: Array | None = None  # (errors, n_u) how the delays move along with `_spread`
     _interval = 1.0  # between the samples to which the noise filter was fitted
+    _noise_spectrum: "NoiseSpectrum | None" = None  # of what that filter leaves
     set_aside: Array = np.empty(0, SET_ASIDE)
 
     def __init__(
@@ -174,7 +177,8 @@ class Model:
     ) -> "Model":
         """Note where the model came from."""
         self.input_names, self.output_names = record.input_names, record.output_names
-        self.method, self.settings, self.singular_values, self.steps = method, settings, s, steps
+        self.method, self.singular_values, self.steps = method, s, steps
+        self.settings = settings | ({"time_unit": "s"} if record._in_seconds else {})
         return self
 
     @property
@@ -263,8 +267,9 @@ class Model:
     def predict(self, record: Record, steps: int = 1) -> Array:
         """Predict each output sample from the inputs, and the outputs up to `steps` samples before.
 
-        The start state, the offsets and any drift are fitted to the whole record. With K = 0 and
-        white noise this is a simulation, and with many steps it tends to one.
+        The start state, the offsets and any drift are fitted to the whole record, and a drift
+        stays level past the last measured sample. With K = 0 and white noise this is a simulation,
+        and with many steps it tends to one. To look beyond a record, use `forecast`.
 
         Parameters
         ----------
@@ -279,6 +284,27 @@ class Model:
         from .analysis import response
 
         return response.respond(self, record, True, _checks.integer("steps", steps, 1)).outputs
+
+    def forecast(self, past: Record, future: Record) -> "Forecast":
+        """Forecast the outputs under inputs to come, from the state that a measured record implies.
+
+        Parameters
+        ----------
+        past : Record
+            What was measured. The state and the offsets are fitted to it, from its last gap on.
+        future : Record
+            ``Record(t, u)``, from the end of `past` on, with its clock and its hold.
+
+        Returns
+        -------
+        t : ndarray, shape (M,)
+        y, std : ndarray, shape (M, n_y)
+            A measurement lies within y ± 1.96 std 95% of the time: the band holds the noise and the
+            model's own errors. `std` is NaN without error bars, and from a file before format 3.
+        """
+        from .analysis import forecast
+
+        return forecast.forecast(self, past, future)
 
     def fit(self, record: Record, *, prediction: bool | None = None) -> Array:
         """Return 100 (1 - ‖y - ŷ‖ / ‖y - mean y‖), with the start state and the offsets fitted.
@@ -368,17 +394,26 @@ class Model:
 
         return plots.plot_poles(self, ax)
 
-    def plot_fit(self, record: Record, axes: Any = None, *, prediction: bool | None = None) -> Any:
+    def plot_fit(
+        self,
+        record: Record,
+        axes: Any = None,
+        *,
+        prediction: bool | None = None,
+        inputs: bool = False,
+    ) -> Any:
         """Draw the model's outputs over the record's, with the `fit` of each.
 
-        Samples that were set aside are marked with crosses.
+        Samples that were set aside are marked behind the others.
 
         Parameters
         ----------
         record : Record
-        axes : array of Axes, shape (n_y,), optional
+        axes : array of Axes, shape (n_y,), or (n_u + n_y,) with the inputs, optional
         prediction : bool, optional
             As in `fit`.
+        inputs : bool
+            Whether to draw the inputs too, above the outputs.
 
         Returns
         -------
@@ -386,7 +421,8 @@ class Model:
         """
         from .analysis import plots, response
 
-        return plots.plot_fit(self, record, response.respond(self, record, prediction), axes)
+        run = response.respond(self, record, prediction)
+        return plots.plot_fit(self, record, run, axes, bool(inputs))
 
     def to_scipy(self, *, pade: int | None = None) -> Any:
         """Return the plant (A, B, C, D) as a `scipy.signal.StateSpace`.

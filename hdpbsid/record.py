@@ -5,12 +5,19 @@ from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from . import _checks
 from ._checks import Array
 
 __all__ = ["Record"]
+
+HOLDS = ("zero", "linear", "bandlimited")
+REACH = 16  # samples on each side that a band-limited interpolation draws on
+_KAISER = 9  # the window that, at this reach, errs by 1e-4 up to 0.8 of the Nyquist frequency
+_FINER = 16  # straight pieces to a sample: they then stray by under 0.3% from the smooth signal
+_JITTER = 0.02  # of a step: the most by which an instant may miss an even grid
 
 
 class Record:
@@ -30,9 +37,11 @@ class Record:
         serves to simulate.
     t_y : array_like, shape (N_y,), optional
         Output instants, where they differ from `t`.
-    hold : {"zero", "linear"}, optional
-        What the input does between its samples: it stays put, or it moves in a straight line.
-        By default a smooth input is "linear", and one that jumps is "zero".
+    hold : {"zero", "linear", "bandlimited"}, optional
+        What the input does between its samples: it stays put, it moves in a straight line, or it
+        follows the one curve that has no frequency past the Nyquist frequency. The last suits an
+        input measured behind an anti-alias filter, and needs even samples. By default a smooth
+        input is "linear", and one that jumps is "zero".
     input_names, output_names : sequence of str, optional
         One name for each channel. The defaults are u1, u2, ... and y1, y2, ...
 
@@ -54,6 +63,8 @@ class Record:
     """
 
     notes: tuple[str, ...] = ()
+    _hold_guessed = False
+    _in_seconds = False  # it was timed by dates or durations, so the unit of time is known
 
     def __init__(
         self,
@@ -66,9 +77,10 @@ class Record:
         input_names: Sequence[str] | None = None,
         output_names: Sequence[str] | None = None,
     ) -> None:
-        if hold not in (None, "zero", "linear"):
-            raise ValueError(f'hold must be "zero", "linear" or None, not {hold!r}.')
+        if hold not in (None, *HOLDS):
+            raise ValueError(f'hold must be "zero", "linear", "bandlimited" or None, not {hold!r}.')
         self.t = _checks.instants("t", _seconds(t, t))
+        self._in_seconds = _kind(_stamps(t)) in "mM"
         self.t_y = self.t if t_y is None else _checks.instants("t_y", _seconds(t_y, t))
         if u is None and y is None:
             raise ValueError("u and y are both None: a record needs inputs, outputs or both.")
@@ -82,7 +94,9 @@ class Record:
                 f"t spans {self.t[0]} to {self.t[-1]} and t_y spans {self.t_y[0]} to "
                 f"{self.t_y[-1]}, so they do not overlap. Put both on one clock."
             )
-        self.hold = hold or _pick_hold(self.t, self.u)
+        self.hold, self._hold_guessed = hold or _pick_hold(self.t, self.u), hold is None
+        if hold == "bandlimited":
+            require_even(self.t)
         self.input_names = channel_names("input_names", input_names, "u", self.u.shape[1])
         self.output_names = channel_names("output_names", output_names, "y", self.y.shape[1])
         for array in (self.t, self.t_y, self.u, self.y):
@@ -108,7 +122,7 @@ class Record:
                 f"Too few samples between {low} and {high}: the record spans {self.t[0]} to "
                 f"{self.t[-1]}. Widen the interval."
             )
-        return Record(
+        part = Record(
             self.t[rows],
             self.u[rows] if self.u.size else None,
             self.y[rows_y] if self.y.size else None,
@@ -117,6 +131,8 @@ class Record:
             input_names=self.input_names,
             output_names=self.output_names,
         )
+        part._hold_guessed, part._in_seconds = self._hold_guessed, self._in_seconds
+        return part
 
     def plot(self, axes: Any = None) -> Any:
         """Draw each channel against time, inputs first.
@@ -135,8 +151,9 @@ class Record:
 
     def __repr__(self) -> str:
         missing = int(np.isnan(self.y).sum())
+        unit = "seconds" if self._in_seconds else "time units"
         return (
-            f"Record over {self.t[-1] - self.t[0]:.6g} time units, {self.hold} hold\n"
+            f"Record over {self.t[-1] - self.t[0]:.6g} {unit}, {self.hold} hold\n"
             f"  inputs:  {', '.join(self.input_names) or 'none'} ({len(self.t):,} instants)\n"
             f"  outputs: {', '.join(self.output_names) or 'none'} ({len(self.t_y):,} instants"
             + (f", {missing:,} missing)" if missing else ")")
@@ -159,6 +176,40 @@ def require_record(record: Any, *, inputs: bool = True, outputs: bool = True) ->
     return record
 
 
+def require_even(t: Array) -> None:
+    """Refuse instants that are too uneven for a band-limited interpolation."""
+    steps = np.diff(t)
+    if np.abs(t - np.linspace(t[0], t[-1], len(t))).max() > _JITTER * steps.mean():
+        raise ValueError(
+            f'"bandlimited" needs evenly spaced samples, but the steps range from {steps.min():g} '
+            f"to {steps.max():g}. If the instants are only rounded, give exact ones (dt= in "
+            'read_record). At a gap, make two records. Otherwise use "linear".'
+        )
+
+
+def upsample(t: Array, f: Array) -> tuple[Array, Array]:
+    """Return finer samples of `f`, shape (N, channels), whose straight lines follow its curve.
+
+    That is the band-limited curve of Whittaker and Shannon: a sum of sinc functions, here tapered
+    by Kaiser's window. Near the ends it needs samples from outside, for which `f` is mirrored.
+    """
+    require_even(t)
+    lags = np.arange(_FINER)[:, None] / _FINER - np.arange(-REACH + 1, REACH + 1)
+    weights = np.sinc(lags) * np.i0(_KAISER * np.sqrt(1 - (lags / REACH) ** 2))
+    weights /= weights.sum(axis=1, keepdims=True)  # so that an offset stays exactly as it is
+    mirrored = np.pad(f, [(REACH - 1, REACH), (0, 0)], "reflect", reflect_type="odd")
+    fine = weights @ sliding_window_view(mirrored, 2 * REACH, axis=0).mT
+    fine = fine.reshape(len(t) * _FINER, f.shape[1])[: 1 - _FINER]
+    # A chord cuts the corner by 1/12 of the second difference on average, so move it back out.
+    fine[1:-1] -= np.diff(fine, 2, axis=0) / 12
+    return np.interp(np.arange(len(fine)) / _FINER, np.arange(len(t)), t), fine
+
+
+def output_rule(record: Record) -> str:
+    """Return how the outputs are joined: a band-limited input has a band-limited response."""
+    return "bandlimited" if record.hold == "bandlimited" else "linear"
+
+
 def channel_names(
     argument: str, names: Sequence[str] | None, letter: str, count: int
 ) -> tuple[str, ...]:
@@ -174,7 +225,7 @@ def channel_names(
 def _seconds(t: Any, origin: Any) -> Any:
     """Turn dates and durations into seconds, subtracting first so that no digit is lost."""
     t, origin = _stamps(t), _stamps(origin)
-    kinds = [stamps.dtype.kind if isinstance(stamps, np.ndarray) else "" for stamps in (t, origin)]
+    kinds = [_kind(t), _kind(origin)]
     if not {"m", "M"} & set(kinds):
         return t
     if kinds[0] != kinds[1]:
@@ -184,6 +235,11 @@ def _seconds(t: Any, origin: Any) -> Any:
             raise ValueError("Months and years have no fixed length: give durations in days.")
         t = t.astype("M8[D]")
     return (t - origin.ravel()[:1]) / np.timedelta64(1, "s")
+
+
+def _kind(t: Any) -> str:
+    """Return NumPy's letter for the type of `t`: "M" for dates, and "m" for durations."""
+    return t.dtype.kind if isinstance(t, np.ndarray) else "O"
 
 
 def _stamps(t: Any) -> Any:

@@ -13,9 +13,11 @@ from ..model import Model
 from ..record import Record
 from .response import Response, percent
 from .style import COLORS, literal
+from .summary import time_words
 from .uncertainty import Z95, pole_spread, response_spread
 
 _RADIUS95 = np.sqrt(-2 * np.log(0.05))  # holds 95% of a two-dimensional Gaussian
+_FEW_MARKS = 100  # crosses, which stand apart; more become faint dots
 
 
 def _grid(axes: Any, rows: int, columns: int, height: float) -> tuple[Figure, Array]:
@@ -50,44 +52,45 @@ def _titles(model: Model) -> list[str]:
 
 def plot_record(record: Record, axes: Any) -> Figure:
     """Plot each channel against time, inputs first."""
-    t, u, names = record.t, record.u, record.input_names + record.output_names
-    figure, grid = _grid(axes, len(names), 1, 1.5)
+    return _channels(record, record.y, axes, True, 1.5)[0]
+
+
+def _channels(
+    record: Record, y: Array, axes: Any, inputs: bool, height: float
+) -> tuple[Figure, Array]:
+    """Draw the outputs `y`, below the inputs if asked. Return the figure and the outputs' axes."""
+    names = record.input_names * inputs + record.output_names
+    figure, grid = _grid(axes, len(names), 1, height)
+    of_inputs, of_outputs = np.split(grid[:, 0], [len(names) - y.shape[1]])
     style = "steps-post" if record.hold == "zero" else "default"
-    for ax, values in zip(grid[:, 0], u.T, strict=False):
-        ax.plot(t, values, color=COLORS["truth"], drawstyle=style, linewidth=0.9)
-    for ax, values in zip(grid[u.shape[1] :, 0], record.y.T, strict=True):
-        _samples(ax, record.t_y, values)
+    for ax, values in zip(of_inputs, record.u.T, strict=False):
+        ax.plot(record.t, values, color=COLORS["truth"], drawstyle=style, linewidth=0.9)
+    for ax, values in zip(of_outputs, y.T, strict=True):
+        size = 4 if len(y) < 1000 else 1.5
+        ax.plot(record.t_y, values, ".", color=COLORS["data"], markersize=size, label="measured")
     for ax, name in zip(grid[:, 0], names, strict=True):
         ax.set_ylabel(literal(name))
-    grid[-1, 0].set_xlabel("time")
-    return figure
+    grid[-1, 0].set_xlabel("time" + time_words(record).suffix)
+    return figure, of_outputs
 
 
-def _samples(ax: Any, t: Array, y: Array) -> None:
-    ax.plot(
-        t, y, ".", color=COLORS["data"], markersize=4 if len(t) < 1000 else 1.5, label="measured"
-    )
-
-
-def plot_fit(model: Model, record: Record, response: Response, axes: Any) -> Figure:
+def plot_fit(model: Model, record: Record, response: Response, axes: Any, inputs: bool) -> Figure:
     """Plot a model's outputs over the measured ones, and mark the samples that were set aside."""
-    t, y, names, (outputs, errors, _, bad) = record.t_y, record.y, record.output_names, response
+    t, y, (outputs, errors, _, bad) = record.t_y, record.y, response
     outputs[np.isnan(errors) & ~np.isnan(y) & ~bad] = np.nan  # the input is unknown
     fits = percent(record, errors)
-    figure, grid = _grid(axes, len(fits), 1, 2.2)
-    for i, ax in enumerate(grid[:, 0]):
-        _samples(ax, t, np.where(bad[:, i], np.nan, y[:, i]))
+    figure, of_outputs = _channels(record, np.where(bad, np.nan, y), axes, inputs, 2.2)
+    for i, ax in enumerate(of_outputs):
         ax.plot(t, outputs[:, i], color=_colour(model), label=f"model, fit {fits[i]:.1f}%")
-        if bad[:, i].any():
+        if count := bad[:, i].sum():
             ax.autoscale_view()
             # A wild value is drawn near the edge, to keep the rest legible.
             low, high = ax.get_ylim()
             shown = y[bad[:, i], i].clip(1.25 * low - high / 4, 1.25 * high - low / 4)
-            look = {"color": COLORS["other"], "markersize": 5, "zorder": 1.5}
-            ax.plot(t[bad[:, i]], shown, "x", label="set aside", **look)
-        ax.set_ylabel(literal(names[i]))
+            marker, size, alpha = ("x", 5, 1) if count <= _FEW_MARKS else (".", 2, 0.4)
+            look = {"color": COLORS["other"], "markersize": size, "alpha": alpha, "zorder": 1.5}
+            ax.plot(t[bad[:, i]], shown, marker, label="set aside", **look)
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
-    grid[-1, 0].set_xlabel("time")
     return figure
 
 
@@ -101,7 +104,7 @@ def plot_step(model: Model, t: ArrayLike | None, axes: Any) -> Figure:
             _band(ax, t, y[:, i, j], Z95 * std[:, i, j], model)
         ax.set_title(literal(title))
     for ax in grid[-1]:
-        ax.set_xlabel("time since the step")
+        ax.set_xlabel("time since the step" + time_words(model).suffix)
     for ax in grid[:, 0]:
         ax.set_ylabel("change for a unit step")
     grid[0, 0].legend()
@@ -151,7 +154,7 @@ def plot_bode(model: Model, omega: ArrayLike | None, axes: Any) -> Figure:
             if len(relative):
                 _band(ax, omega, middle, half, model)
         column[0].set_title(literal(title))
-        column[1].set_xlabel("frequency (rad per time unit)")
+        column[1].set_xlabel(f"frequency ({time_words(model).radians})")
     grid[0, 0].set_ylabel("gain (dB)")
     grid[1, 0].set_ylabel("phase (degrees)")
     grid[0, 0].legend()
@@ -172,7 +175,8 @@ def plot_poles(model: Model, ax: Any) -> Figure:
         x, y = (_RADIUS95 if pole.imag else Z95) * (U * s) @ [np.cos(angle), np.sin(angle)]
         label = None if number else "95% region"
         ax.fill(pole.real + x, pole.imag + y, color=colour, alpha=0.3, linewidth=3, label=label)
-    ax.set(xlabel="real part (per time unit)", ylabel="imaginary part (rad per time unit)")
+    words = time_words(model)
+    ax.set(xlabel=f"real part (per {words.unit})", ylabel=f"imaginary part ({words.radians})")
     ax.legend()
     return figure
 

@@ -48,55 +48,99 @@ def simulate(model: Model, record: Record, x0: ArrayLike | str | None) -> Array:
     return run(system, grid, np.r_[drift, level][None])[grid.rows]
 
 
+class Run(NamedTuple):
+    """A model and a record in units where the step and the channels have size 1."""
+
+    grid: SampleGrid
+    time: float
+    u: Array  # (n_u,)
+    y: Array  # (n_y,)
+    y_mean: Array  # (segments, n_y) what was taken from the outputs
+    bad: Array  # (N_y, n_y) as in `Response`
+    predicts: bool
+    system: System
+    basis: Array  # (n + n_y, free) the directions in which a segment's constants may move
+
+    def scaled(self, system: System) -> System:
+        """Return A, B, C, D and K, or changes to them, in these units."""
+        (A, B, C, D, K), h, y = system, self.time, self.y[:, None]
+        return System(A * h, B * self.u * h, C / y, D * self.u / y, K * self.y * h)
+
+
+def prepare(model: Model, record: Record, prediction: bool | None, whole: bool = False) -> Run:
+    """Lay out a record for a simulation or a prediction: by default, a simulation if it can be."""
+    offsets, n_y = model.settings.get("offsets", True), len(model.C)
+    before = model.u_offset if model.settings.get("start") == "stated" else None
+    grid = lay_out([record], whole=whole).delayed(model.delays, before)
+    unusable, bad = np.tile(~grid.arrived[:, None], n_y), _among(model.set_aside, record)
+    unusable[grid.rows] |= bad
+    grid = grid.without(unusable)
+    if grid.seen.sum(axis=0).min() <= len(model.A) + 1:
+        raise ValueError(
+            "Too few samples: fitting the start state needs more measured values of each output "
+            "than the model has states. Use a longer record."
+        )
+    if (unstable := diverges(model.A, grid)) and not prediction:
+        message = "The model is unstable, so its simulation of this record diverges. "
+        if prediction is not None:
+            raise ValueError(message + "Use predict, or fit with prediction=True.")
+        warnings.warn(message + "One-step prediction is used (prediction=True).", stacklevel=4)
+        prediction = True
+
+    centred, _, y_mean = centre(grid)
+    u, y = (np.where(s > 0, s, 1) for s in (centred.u.std(axis=0), np.nanstd(centred.y, axis=0)))
+    h, basis = grid.interval, np.eye(len(model.A) + n_y)
+    grid = (centred if offsets else grid).in_units(h, u, y)
+    setup = Run(grid, h, u, y, y_mean * offsets, bad, bool(prediction), model._system, basis)
+    A, B, C, D, K = setup.scaled(model._system)
+    try:
+        L = from_kalman_gain(A, C, K) if prediction and (K.any() or unstable) else 0 * K
+    except np.linalg.LinAlgError:
+        raise ValueError(
+            "No stable predictor exists: the outputs do not see an unstable mode of the model."
+        ) from None
+    return setup._replace(system=System(A, B, C, D, L), basis=basis if offsets else np.r_[A, C])
+
+
 def respond(model: Model, record: Record, prediction: bool | None, steps: int = 1) -> Response:
     """Simulate, or predict `steps` ahead, with the start state and offsets fitted by least squares.
 
     With `prediction` None, predict only if a simulation would diverge.
     """
     require_channels(model, record)
-    A, B, C, D, K = model._system
-    before = model.u_offset if model.settings.get("start") == "stated" else None
-    grid, bad = lay_out([record]).delayed(model.delays, before), _among(model.set_aside, record)
-    unusable = np.repeat(~grid.arrived[:, None], len(C), axis=1)
-    unusable[grid.rows] |= bad
-    grid, _, y_mean = centre(grid.without(unusable))
-    if grid.seen.sum(axis=0).min() <= len(A) + 1:
-        raise ValueError(
-            "Too few samples: fitting the start state needs more measured values of each output "
-            "than the model has states. Use a longer record."
-        )
-    if not prediction and diverges(A, grid):
-        message = "The model is unstable, so its simulation of this record diverges. "
-        if prediction is not None:
-            raise ValueError(message + "Use predict, or fit with prediction=True.")
-        warnings.warn(message + "One-step prediction is used (prediction=True).", stacklevel=3)
-        prediction = True
-
-    # Work in units where the step and the channels have size 1, as the estimator does.
-    h, inputs = grid.interval, grid.u[grid.rows]
-    u, y = (np.where(s > 0, s, 1) for s in (grid.u.std(axis=0), np.nanstd(grid.y, axis=0)))
-    grid = grid.in_units(h, u, y)
-    A, B, C, D = A * h, B * u * h, C / y[:, None], D * u / y[:, None]
-    L, noise_filter = np.zeros_like(K), NoiseFilter.none(len(C))
-    if prediction:
-        try:
-            if K.any() or diverges(A, grid):
-                L = from_kalman_gain(A, C, K * y * h)
-        except np.linalg.LinAlgError:
-            raise ValueError(
-                "No stable predictor exists: the outputs do not see an unstable mode of the model."
-            ) from None
-        if abs(h / model._interval - 1) < _SAME_RATE:
-            noise_filter = model._noise_filter
-    system = System(A, B, C, D, L)
+    setup = prepare(model, record, prediction)
+    system, grid, y = setup.system, setup.grid, setup.y
+    filters = setup.predicts and abs(setup.time / model._interval - 1) < _SAME_RATE
+    noise_filter = model._noise_filter if filters else NoiseFilter.none(len(y))
     with np.errstate(all="ignore"):
-        drift = model.settings.get("drift", 0) if prediction else 0
-        outputs = run(system, grid, best_constants(system, grid, drift))
+        drift = model.settings.get("drift", 0) * setup.predicts
+        constants = best_constants(system, grid, drift, basis=None if drift else setup.basis)
+        outputs = run(system, grid, constants) - _invented_drift(grid, constants, drift)
         errors = noise_filter.whiten(grid, np.where(grid.seen, grid.y - outputs, 0))
         outputs = np.where(grid.seen, grid.y - errors, outputs)[grid.rows]
         outputs -= _learnt_since(system, noise_filter, grid, errors[grid.rows], steps)
-    errors = (grid.y[grid.rows] - outputs) * y
-    return Response(outputs * y + y_mean[grid.segment[grid.rows]], errors, inputs, bad)
+    errors, level = (grid.y[grid.rows] - outputs) * y, setup.y_mean[grid.segment[grid.rows]]
+    inputs = grid.u[grid.rows] * setup.u
+    return Response(outputs * y + level, errors, inputs - inputs.mean(axis=0), setup.bad)
+
+
+def _invented_drift(grid: SampleGrid, constants: Array, degree: int) -> Array:
+    """Return how far a fitted drift strays from its measured part, shape (N, n_y).
+
+    Less this, it runs straight across missing samples, and stays level beyond the outermost.
+    """
+    invented = np.zeros_like(grid.y)
+    for segment, i in np.ndindex(len(constants), grid.y.shape[1]) if degree else ():
+        rows = slice(*grid.starts[segment : segment + 2])
+        weights = constants[segment, -degree * grid.y.shape[1] :].reshape(degree, -1)[:, i]
+        t, seen, drift = (
+            grid.t[rows],
+            grid.seen[rows, i],
+            grid.trends(degree, rows)[:, 1:] @ weights,
+        )
+        if seen.any():
+            invented[rows, i] = drift - np.interp(t, t[seen], drift[seen])
+    return invented
 
 
 def _among(set_aside: Array, record: Record) -> Array:

@@ -7,8 +7,7 @@ from .. import _checks
 from .._checks import Array
 from ..model import Model, StepResponse
 from . import characteristics
-from .simulation.predictor import System
-from .uncertainty import delay_errors, std
+from .uncertainty import std, with_delays
 
 _SETTLED = 5  # time constants, after which a step response is within 1% of its end
 _MOST_CYCLES = 20  # of the slowest oscillation: more would blur on a plot
@@ -27,8 +26,7 @@ def step_response(model: Model, t: ArrayLike | None) -> StepResponse:
 
 def _step(model: Model, t: Array) -> tuple[Array, ...]:
     """The step response, and how it moves with each independent error."""
-    shifts = (np.tensordot(delay_errors(model), dM, 1) for dM in model._system.along_delays())
-    along = System(*map(np.add, model._spread, shifts))
+    along = with_delays(model)
     each = [
         characteristics.step(model._system, along, j, t - d) for j, d in enumerate(model.delays)
     ]

@@ -20,10 +20,11 @@ from ..pbsid import Steps
 from ..record import channel_names
 from . import files
 from .simulation.noise_filter import POLES, NoiseFilter
+from .simulation.noise_spectrum import NoiseSpectrum
 from .simulation.predictor import System
 from .uncertainty import delay_errors
 
-NAME, FORMAT = "hdpbsid model", 2
+NAME, FORMAT = "hdpbsid model", 3
 MAX_BYTES = 2**30  # as for a record's file, and far more than a model's matrices take
 _MATRICES = "ABCDK"
 _MOST = 100  # degrees of drift, or integrators: far more than identify gives
@@ -69,6 +70,7 @@ def _listed(values: Array) -> Any:
 
 def _fields(model: Model) -> dict[str, Any]:
     errors = {name: _listed(dM) for name, dM in zip(_MATRICES, model._spread, strict=True)}
+    noise = model._noise_spectrum
     steps = model.steps and {
         field.name: _listed(getattr(model.steps, field.name)) for field in fields(Steps)
     }
@@ -92,6 +94,7 @@ def _fields(model: Model) -> dict[str, Any]:
             "correlation": _listed(model.parameter_correlation),
         },
         "black_box": model.black_box and _fields(model.black_box),
+        "noise_spectrum": noise and {key: _listed(v) for key, v in noise._asdict().items()},
     }
 
 
@@ -160,7 +163,7 @@ def _model(content: Any, version: int) -> Model:
         _typed(content, "method", str | None),
         _typed(content, "settings", dict),
     )
-    for key in ("drift", "integrators"):  # the only settings that a model goes on using
+    for key in ("drift", "integrators"):  # the only numbers there that a model goes on using
         _checks.integer(key, model.settings.get(key, 0), 0, _MOST)
     count = len(content["singular_values"])
     model.singular_values = _array(content, "singular_values", count, finite=False)
@@ -183,6 +186,12 @@ def _model(content: Any, version: int) -> Model:
     if version > 1:  # format 1 had no physical parameters
         _read_parameters(content["parameters"], model)
         model.black_box = None if content["black_box"] is None else within(content["black_box"])
+    if version > 2 and (stored := content["noise_spectrum"]) is not None:  # new in format 3
+        empty = NoiseSpectrum.unknown(n_y)._asdict()
+        parts = (_array(stored, key, *like.shape, finite=False) for key, like in empty.items())
+        model._noise_spectrum = spectrum = NoiseSpectrum(*parts)
+        if (spectrum.power < 0).any() or (spectrum.interval <= 0).any():
+            raise ValueError("its noise spectrum has negative entries")
     repr(model)  # this reads the settings, so that damage there is found now and not later
     return model
 

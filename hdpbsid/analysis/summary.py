@@ -12,13 +12,30 @@ import numpy as np
 
 from .._checks import Array
 from ..model import Model
+from ..record import Record
 from . import characteristics, uncertainty
 from .transfer_function import Formula, time_constant_form
 
 _VAGUE = 100  # times the largest pole: a standard error past this says only "undetermined"
 _MOST_PAIRS = 24  # of an input and an output: a longer table of gains would bury the rest
+_MOST_FACTORS = 4  # poles in a transfer function that can still be read at a glance
 _MOST_FITS = 4  # that go on one line
 Table = list[list[str]]  # the first row is the header
+
+
+class TimeWords(NamedTuple):
+    """How a table or an axis names the units that derive from time."""
+
+    unit: str = "time unit"
+    suffix: str = ""  # for the heading of a column or an axis of times
+    radians: str = "rad per time unit"
+    cycles: str = "cycles per time unit"
+
+
+def time_words(source: Model | Record) -> TimeWords:
+    """Return the words for seconds if the record was timed by stamps, and else for any unit."""
+    known = source._in_seconds if isinstance(source, Record) else "time_unit" in source.settings
+    return TimeWords("second", " (seconds)", "rad/s", "Hz") if known else TimeWords()
 
 
 class Summary(NamedTuple):
@@ -66,7 +83,7 @@ def of_model(model: Model) -> Summary:
     if fits := settings.get("validation_fit"):
         facts.append(f"fit to the validation record: {_of_fits(fits, names)}")
     if settings.get("approximation"):
-        facts.append("an approximation: no candidate leaves only noise")
+        facts.append("an approximation: its errors are more than noise")
     if other := model.black_box:
         verdict = "clearly" if settings["worse_than_black_box"] else "not clearly"
         figures = f": {_of_fits(fits, names)}" if (fits := other.settings["fit"]) else ""
@@ -88,9 +105,12 @@ def of_model(model: Model) -> Summary:
         tables.append(_gain_table(model))
     elif model.delays.any():
         facts.append(f"delays: {', '.join(map(_with_error, model.delays, model.delay_std))}")
-    if len(poles):
-        tables.append(_pole_table(poles, model.pole_std))
-    if model.D.size == 1:
+    modal = (poles.imag > 0).sum() > 1  # then each complex pair is shown as a mode
+    if (plain := (poles.imag == 0) | (not modal)).any():
+        tables.append(_pole_table(model, plain))
+    if modal:
+        tables.append(_mode_table(model))
+    elif model.D.size == 1 and len(poles) <= _MOST_FACTORS:
         s = (np.abs(poles).mean() if poles.any() else 1.0) * (0.37 + 1.1j)  # away from any pole
         G = model.C @ np.linalg.solve(s * np.eye(len(poles)) - model.A, model.B) + model.D
         formula = time_constant_form(model.zeros, poles, model.delays[0], s, G.item())
@@ -143,10 +163,11 @@ def _with_error(value: Any, std: Any) -> str:
 def _gain_table(model: Model) -> Table:
     """Tabulate each pair of an input and an output. Through an integrator, a gain is a rate."""
     slow = characteristics.asymptote(model._system, model._spread)
-    rows, errors = [["input", "output", "gain", "delay"]], uncertainty.std(model, slow.changes)
+    errors, words = uncertainty.std(model, slow.changes), time_words(model)
+    rows = [["input", "output", "gain", "delay" + words.suffix]]
     for j, i in np.ndindex(model.D.T.shape):
         power = slow.power[i, j]
-        unit = "" if not power else " per time unit" + (f"^{power}" if power > 1 else "")
+        unit = "" if not power else f" per {words.unit}" + (f"^{power}" if power > 1 else "")
         gain = _with_error(slow.coefficient[i, j], errors[i, j]) + unit
         delay = _with_error(model.delays[j], model.delay_std[j])
         rows.append([model.input_names[j], model.output_names[i], gain, delay])
@@ -200,11 +221,15 @@ def _assumptions(found: dict[str, Any]) -> str:
     return ", ".join(words) or "-"
 
 
-def _pole_table(poles: Array, pole_std: Array) -> Table:
-    """Tabulate the poles, one row for each real pole or complex pair."""
-    rows = [["pole", "standard error", "time constant", "natural frequency", "damping"]]
-    floor = 1e-9 * np.abs(poles).max()
-    for pole, std in zip(poles, pole_std, strict=True):
+def _pole_table(model: Model, shown: Array) -> Table:
+    """Tabulate these poles, one row for each real pole or complex pair."""
+    poles, pole_std, words = model.poles, model.pole_std, time_words(model)
+    lag, rate = (
+        "time constant" + words.suffix,
+        "natural frequency" + " (rad/s)" * bool(words.suffix),
+    )
+    rows, floor = [["pole", "standard error", lag, rate, "damping"]], 1e-9 * np.abs(poles).max()
+    for pole, std in zip(poles[shown], pole_std[shown], strict=True):
         if pole.imag >= 0:
             real = pole.real if abs(pole.real) > floor else 0.0
             size = np.hypot(real, pole.imag)
@@ -215,3 +240,17 @@ def _pole_table(poles: Array, pole_std: Array) -> Table:
             lag = "-" if pole.imag or not size else _with_error(-1 / real, std / real**2)
             rows.append([place, error, "-" if vague else lag, f"{size:.3g}", damping])
     return [row[:1] + row[2:] for row in rows] if np.isnan(pole_std).all() else rows
+
+
+def _mode_table(model: Model) -> Table:
+    """Tabulate each complex pair's natural frequency and damping ratio, the slowest first."""
+    poles, spread, words = model.poles, uncertainty.pole_spread(model), time_words(model)
+    rows = [["mode", f"frequency ({words.cycles})", f"frequency ({words.radians})", "damping"]]
+    for k in (k for k in np.abs(poles).argsort() if poles[k].imag > 0):
+        omega, angle = abs(poles[k]), np.angle(poles[k])
+        moves = spread[:, k] / poles[k]  # real part: of log ω; imaginary part: of the angle
+        relative, turn = (uncertainty.std(model, part) for part in (moves.real, moves.imag))
+        frequencies = (_with_error(f, f * relative) for f in (omega / (2 * np.pi), omega))
+        damping = _with_error(round(-np.cos(angle), 9) + 0, np.sin(angle) * turn)
+        rows.append([str(len(rows)), *frequencies, damping])
+    return rows

@@ -13,6 +13,7 @@ from scipy.linalg import eig
 
 from .._checks import Array
 from ..model import Model
+from .simulation.predictor import System
 
 Z95 = 1.96  # standard errors either side that hold 95%
 
@@ -32,6 +33,12 @@ def delay_errors(model: Model) -> Array:
     """Return how the delays move with each independent error, shape (errors, n_u)."""
     exact = np.zeros((len(model._spread.A), model.B.shape[1]))
     return exact if model._delay_spread is None else model._delay_spread
+
+
+def with_delays(model: Model) -> System:
+    """Return the independent errors, with those of the delays turned into changes of B and D."""
+    shifts = (np.tensordot(delay_errors(model), dM, 1) for dM in model._system.along_delays())
+    return System(*map(np.add, model._spread, shifts))
 
 
 def pole_spread(model: Model) -> Array:

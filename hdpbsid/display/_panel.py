@@ -19,7 +19,7 @@ from ..readers import read_record
 from ..readers._formats import open_tables
 from ..readers._interval import Wording, stated_interval
 from ..readers._tall import TAG
-from ..record import Record
+from ..record import HOLDS, Record
 from ._roles import likely_columns, likely_roles, likely_tags
 from .sliders import _render
 
@@ -51,7 +51,7 @@ class Panel:
             "find_delay": w.Checkbox(True, description="Estimate the delays", **look),
             "delay": w.FloatText(0.0, description="Known delay", **look),
             "held_out": w.BoundedIntText(30, min=0, max=80, description="Held out (%)", **look),
-            "hold": choice("hold", zero="zero", linear="linear"),
+            "hold": choice("hold", **{hold: hold for hold in HOLDS}),
             "decimal": choice("decimal", point=".", comma=","),
             "dayfirst": choice("dayfirst", **{"day first": True, "month first": False}),
             "time_format": w.Text(
@@ -255,7 +255,7 @@ class Panel:
         if len(model.set_aside) and held_out:
             self._show(partial(model.plot_fit, record.between(stop=cut)))
         for draw in (
-            partial(model.plot_fit, validation),
+            partial(model.plot_fit, validation, inputs=True),
             Candidates(model.candidates).plot,
             test.plot,
             model.plot_step,

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from copy import copy
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -54,6 +53,7 @@ class Options(NamedTuple):
     past: Any = None
     future: Any = None
     validation: Any = None
+    offsets: Any = True
 
 
 class BlackBox(NamedTuple):
@@ -86,8 +86,11 @@ def find_black_box(records: list[Record], options: Options, tick: Callable[[], o
         order = _checks.integer("order", order, 1, HIGHEST_ORDER)
     if integrators is not None:
         integrators = _checks.integer("integrators", integrators, 0, order or HIGHEST_CHOSEN)
-    if not isinstance(outliers, bool | np.bool_):
-        raise ValueError(f"outliers must be True or False, not {outliers!r}.")
+    for name in ("outliers", "offsets"):
+        if not isinstance(value := getattr(options, name), bool | np.bool_):
+            raise ValueError(f"{name} must be True or False, not {value!r}.")
+    if not (options.refine or options.offsets):
+        raise ValueError("The first stage always fits offsets. Drop refine=False or offsets=False.")
     _check_overrides(order, records[0].y.shape[1], options)
     said = {
         name: _checks.yes_no_or_none(name, getattr(options, name))
@@ -102,7 +105,9 @@ def find_black_box(records: list[Record], options: Options, tick: Callable[[], o
         records = [usable_samples.from_the_strike(record) for record in records]
         validation = [usable_samples.from_the_strike(record) for record in validation]
     raw = lay_out(records)
-    starts = usable_samples.likely_starts(raw, at_rest, earlier)
+    # With no offsets, a constant input shows the gain, though not what came before the record.
+    constant = not options.offsets and at_rest is not True and usable_samples.never_moves(raw)
+    starts = usable_samples.likely_starts(raw, False if constant else at_rest, earlier)
     first, vagueness = usable_samples.resting_input(raw)
     raw = raw.delayed(np.zeros(n_u) + (0 if given is None else given), first)
     usable = raw.without(usable_samples.unexplained(raw, starts[0] != "moving"))
@@ -111,7 +116,7 @@ def find_black_box(records: list[Record], options: Options, tick: Callable[[], o
     suspected = faults.suspects(raw) if outliers else None
     usable = usable if suspected is None else usable.without(suspected > 0)
     earlier = np.zeros(n_u) if earlier is None else earlier
-    units = choose_units(usable, records[0], earlier if at_rest else None)
+    units = choose_units(usable, records[0], earlier if at_rest or constant else None)
     known = Knowledge(
         range(lowest, (order or highest) + 1),
         delays=given is None,
@@ -120,6 +125,8 @@ def find_black_box(records: list[Record], options: Options, tick: Callable[[], o
         relay=said["feedback"] is not False and feedback.is_relay(units.apply(usable)),
         static=order is None and bool(n_u),
         thorough=bool(validation),
+        no_offset=not options.offsets,
+        no_zeros=records[0].y.shape[1] * (constant and n_u == 1),
         **said,
     )
 
@@ -147,9 +154,8 @@ def find_black_box(records: list[Record], options: Options, tick: Callable[[], o
         model = report.unrefined(rough, context)
 
     # Each cause would set off those after it, so only the first is told.
-    assumption = diagnosis.wrong_assumption(
-        winner, sweep, records[0], lambda: units.apply(_with_other_hold(records))
-    )
+    assumption = diagnosis.wrapped(winner, records, bad)
+    assumption = assumption or diagnosis.wrong_assumption(winner, sweep, records)
     cause = (
         assumption
         or diagnosis.poor_input(winner, sweep.first_stage, records[0])
@@ -180,13 +186,6 @@ def _check_validation(validation: Any, records: list[Record]) -> list[Record]:
             "start state would follow them all. Use longer records."
         )
     return given
-
-
-def _with_other_hold(records: list[Record]) -> SampleGrid:
-    others = [copy(record) for record in records]
-    for record in others:
-        record.hold = "linear" if records[0].hold == "zero" else "zero"
-    return lay_out(others)
 
 
 def _check_delay(delay: Any, n_u: int) -> float | Array | None:

@@ -18,6 +18,7 @@ def identify(
     delay: ArrayLike | Literal["auto"] = 0.0,
     at_rest: bool | None = None,
     u_before: ArrayLike | None = None,
+    offsets: bool = True,
     integrators: int | None = None,
     outliers: bool = True,
     stable: bool | None = None,
@@ -55,6 +56,9 @@ def identify(
     u_before : float or array_like of shape (n_u,), optional
         The input under which the plant rested; it implies ``at_rest=True``. By default it is zero
         or the record's first input, whichever fits better.
+    offsets : bool
+        False says that zero input gives zero output at rest, as when temperatures count from the
+        room's. No offset or drift is then fitted, and even a constant input shows the gain.
     integrators : int, optional
         The number of poles that are exactly zero. By default the data decide.
     outliers : bool
@@ -93,8 +97,8 @@ def identify(
     -----
     UserWarning
         If samples were set aside; if the record contradicts the delay, the hold or linearity; if
-        the model is unstable, is a rough approximation or misses its own record; or if the data do
-        not determine it.
+        an angle wraps around; if the model is unstable, is a rough approximation or misses its own
+        record; or if the data do not determine it.
 
     Examples
     --------
@@ -105,7 +109,7 @@ def identify(
     """
     records = check_records(record)
     said = order, delay, at_rest, u_before, integrators, outliers, stable, feedback, feedthrough
-    options = Options(*said, refine, n_max, beta, past, future, validation)
+    options = Options(*said, refine, n_max, beta, past, future, validation, offsets)
     with running(progress) as tick:
         found = find_black_box(records, options, tick)
     for problem in found.problems:

@@ -23,6 +23,7 @@ def identify_parameters(
     delay: ArrayLike | Literal["auto"] = 0.0,
     at_rest: bool | None = None,
     u_before: ArrayLike | None = None,
+    offsets: bool = True,
     outliers: bool = True,
     feedback: bool | None = None,
     progress: bool = True,
@@ -35,7 +36,7 @@ def identify_parameters(
     Parameters
     ----------
     record : Record or sequence of Record
-        As in `identify`. Offsets are fitted, so the equations need no constant terms.
+        As in `identify`. Offsets are fitted by default, so the equations need no constant terms.
     structure : callable
         Takes the parameters by name and returns A, B, C and D, with shapes (n, n), (n, n_u),
         (n_y, n) and (n_y, n_u), in the record's units. D may be 0. For a record with no inputs, B
@@ -44,7 +45,7 @@ def identify_parameters(
         A value for each parameter, by name. The right sign and a factor of ten are enough.
     bounds : mapping, optional
         ``(low, high)`` for any of the parameters; None or infinity leaves that side open.
-    delay, at_rest, u_before, outliers, feedback, progress : optional
+    delay, at_rest, u_before, offsets, outliers, feedback, progress : optional
         As in `identify`.
 
     Returns
@@ -79,7 +80,9 @@ def identify_parameters(
     records = check_records(record)
     n_u, n_y = records[0].u.shape[1], records[0].y.shape[1]
     checked = equations.check(structure, guess, bounds, n_u, n_y)
-    options = Options(None, delay, at_rest, u_before, outliers=outliers, feedback=feedback)
+    options = Options(
+        None, delay, at_rest, u_before, outliers=outliers, feedback=feedback, offsets=offsets
+    )
     with running(progress) as tick:
         black_box = find_black_box(records, options, tick)
         context = black_box.context

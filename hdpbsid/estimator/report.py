@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from ..analysis.response import respond
+from ..analysis.simulation.noise_spectrum import NoiseSpectrum
 from ..analysis.simulation.predictor import System
 from ..analysis.simulation.sample_grid import SampleGrid
 from ..analysis.simulation.stability import (
@@ -124,8 +125,20 @@ def of_candidate(candidate: Candidate, context: Context) -> Model:
     if rival := _rival(candidate):
         model._rival = Model(*units.restore(rival.system)[:4], delay=_delay(rival, context))
     model._noise_filter, model._interval = noise_filter, units.time
+    model._noise_spectrum = _noise_spectrum(candidate, units)
     model.settings["fit"] = fit_on(model, context.records)
     return model
+
+
+def _noise_spectrum(candidate: Candidate, units: Units) -> NoiseSpectrum:
+    """Return the spectrum of its errors in the user's units, with any trend counted as noise."""
+    fit, grid = candidate.fit, candidate.grid
+    constants, trends = np.hsplit(fit.constants, [sum(fit.system.C.shape)])
+    e = replace(fit, constants=constants).errors() if trends.size else candidate.e
+    power, correlation, interval, drift = NoiseSpectrum.of(grid, e, candidate.noise_filter)
+    if trends.size:  # the line runs from -1 to 1
+        drift = 2 * trends[grid.durations.argmax()] * grid.slowest * units.y / units.time
+    return NoiseSpectrum(power * units.y[:, None] ** 2, correlation, interval * units.time, drift)
 
 
 def fit_on(model: Model, records: Sequence[Record], prediction: bool = False) -> list[float] | None:
@@ -234,7 +247,9 @@ def _model(fit: Fit, rest: Array | None, context: Context) -> Model:
     A, _, C, _, K = fit.system
     K = stabilising(A, C, K, -EDGE * grid.slowest / 2)
     model = Model(*units.restore(fit.system._replace(L=K)), delay=_delay(fit, context))
-    model.u_offset, model.y_offset = units.operating_point(fit.system, fit.constants, grid, rest)
+    if not fit.structure.no_offset:
+        point = units.operating_point(fit.system, fit.constants, grid, rest)
+        model.u_offset, model.y_offset = point
     model.set_aside = context.set_aside
     settings = {
         "order": len(A),
@@ -245,5 +260,6 @@ def _model(fit: Fit, rest: Array | None, context: Context) -> Model:
         "future": future,
         "segments": view.subsegments if view else None,
         "pieces": len(grid.durations),
+        "offsets": not fit.structure.no_offset,
     }
     return model._describe(context.records[0], "identify", settings, singular_values)

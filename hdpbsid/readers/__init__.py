@@ -59,7 +59,7 @@ def read_record(
     dt : float, optional
         The time between rows, in place of `time`. Any stamps still decide which way the rows run,
         and draw a warning if they show a gap or another pace.
-    hold : {"zero", "linear"}, optional
+    hold : {"zero", "linear", "bandlimited"}, optional
         As in `Record`.
     missing : float, str, or a sequence of them
         What stands for a lost value in this file, such as -999. Overload codes, a historian's
@@ -138,7 +138,7 @@ def read_record(
     y, t_y = values[rows[logged], n_u:], None if np.array_equal(t_u, t[logged]) else t[logged]
     u_names, y_names = _names(ins, "u"), _names(outs, "y")
     record = Record(t_u, u, y, t_y=t_y, hold=hold, input_names=u_names, output_names=y_names)
-    record.notes = tuple(reading.notes)
+    record.notes, record._in_seconds = tuple(reading.notes), clock.in_seconds
     for doubt in dict.fromkeys(reading.doubts):
         warnings.warn(doubt, stacklevel=2)
     return record

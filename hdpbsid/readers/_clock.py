@@ -72,6 +72,7 @@ class Clock:
     chosen: list[int]
     has_values: Array  # (N,) the rows that need a time
     reading: Reading
+    in_seconds: bool = False  # set once the instants have been read from stamps
 
     def from_column(self, column: Column) -> tuple[Array, Array]:
         """Read the time column."""
@@ -79,7 +80,7 @@ class Clock:
         if np.isnan(t).all():
             return self.by_the_file(None)
         rows = oldest_first(column, t, self.has_values)
-        t = t[rows] - t[rows[0]] * are_stamps
+        t, self.in_seconds = t[rows] - t[rows[0]] * are_stamps, are_stamps
         self.reading.notes += [_TURNED] if rows[0] > rows[-1] else []
         in_ones = len(t) > 1 and (t % 1 == 0).all() and np.median(np.diff(t)) == 1 and t[0] < _EPOCH
         if are_stamps or not in_ones or has_time_unit(column.name) or self.reading.time_format:

@@ -55,6 +55,8 @@ def held(t: Array, u: Array, hold: str | None, everywhere: bool) -> tuple[Array,
     t, u, known = t[rows], u[rows], known[rows]
     if known.all():
         return t, u, hold
+    if hold == "bandlimited":
+        raise ValueError('"bandlimited" needs every input in every row. Use "linear", or fill in.')
     if hold is None:
         holds = [Record(t[k], v[k]).hold for v, k in zip(u.T, known.T, strict=True)]
         hold = max(("zero", "linear"), key=holds.count)

@@ -85,7 +85,7 @@ def test_format_1_still_opens():
         (lambda text: "", "not valid JSON"),
         (lambda text: "[" * 100_000, "not valid JSON"),
         (lambda text: "[1, 2]", "not a saved model"),
-        (lambda text: text.replace('"format": 1', '"format": 3'), "newer release"),
+        (lambda text: text.replace('"format": 1', '"format": 4'), "newer release"),
         (lambda text: text.replace('"y_offset"', '"offset"', 1), "lacks 'y_offset'"),
         (lambda text: text.replace('"B": [', '"B": [[1.0], ', 1), "B has shape"),
     ],

@@ -31,6 +31,7 @@ class Inputs(NamedTuple):
     slope: Array  # (K, n_u) the rate until the next sample; no columns if every hold is zero
     spares: Array  # (segments,) where the spare samples are
     tolerance: float  # instants this close differ by rounding alone
+    vague: float  # how long after its first sample an input is known only roughly
 
     def read(self, clock: Array, spare: Array, delays: Array) -> tuple[Array, Array, Jumps]:
         """Return the delayed inputs and their slopes at N instants, and the jumps between those.
@@ -58,8 +59,8 @@ class Inputs(NamedTuple):
             real = change.any(axis=1)
             found.append((row[real], (t[row + 1] - self.t[k])[real], change[real]))
         row, left, change = map(np.concatenate, zip(*found, strict=True))
-        if len(left) and np.ptp(left) < self.tolerance:  # then one matrix exponential serves all
-            left = np.full_like(left, left.mean())
+        if len(left):  # times that differ by rounding alone share one matrix exponential
+            left = np.round(left / left.max(), 9) * left.max()
         order = row.argsort(kind="stable")
         return u, slope, Jumps(row[order], left[order], change[order])
 

@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.sparse import csr_array
 
 from ..._checks import Array
 from ..._numerics import scan
@@ -143,7 +144,7 @@ class Sensitivities:
         forcing[:, : len(along), :, m:-1] = transition[:, None, :, :n] @ directions.L[along]
         forcing[:, len(along) : len(along) + n, :, -1] = transition[:, :, n : 2 * n].mT
         self._used = forcing.any(axis=(0, 1, 2))
-        self._forcing = _for_pushes(forcing[..., self._used].swapaxes(0, 1))
+        self._forcing = np.concatenate(forcing[..., self._used].mT, axis=1).copy()
 
     def stretches(self, constants: Array, size: int = BLOCK) -> Iterator["Stretch"]:
         """Yield the derivatives over at most `size` rows at a time, never across two segments."""
@@ -156,15 +157,15 @@ class Sensitivities:
             e = np.where(grid.seen[rows], grid.y[rows] - output, 0)
             pushes = np.hstack([x + e @ L.T, drive, e, one])[:, self._used]
             if len(self._exponential.nodes) > 1:
-                pushes = _at_each_node(self._exponential, grid.step[rows], pushes)
+                weights = self._exponential.weights(grid.step[rows])
+                pushes = (weights[:, :, None] * pushes[:, None]).reshape(len(x), -1)
             slope, trends = grid.slope[rows, : self._slopes], grid.trends(self._degree, rows)
             signals = np.vstack([x.T, grid.u[rows].T, slope.T, trends.T])
             g = np.empty((count, len(x) + 1, n))
             g[:, 0] = carried
             np.matmul(pushes, self._forcing, out=g[:, 1:])
             if len(jumps.row):
-                after, changes = _gathered(self._of_jumps, jumps)
-                g[:, 1 + after] += changes @ _for_pushes(self._by_jumps)
+                g[:, 1:] += _pushes(self._of_jumps, jumps, self._by_jumps, len(x))
             if gain is not None:
                 direct, signals = self._reading.mT @ signals, signals[:0]
                 g[:, 1:] -= (direct.transpose(2, 1, 0) @ gain.mT).transpose(1, 0, 2)
@@ -196,11 +197,14 @@ class Stretch(NamedTuple):
     signals: Array  # (R, M)
 
 
-def best_constants(system: System, grid: SampleGrid, drift: int = 0, rest: bool = False) -> Array:
+def best_constants(
+    system: System, grid: SampleGrid, drift: int = 0, rest: bool = False, basis: Array | None = None
+) -> Array:
     """Return the constants that leave the least squared error.
 
     The shape is (segments, n + n_y (1 + `drift`)), for drifts of that degree. With `rest`, each
-    record starts in equilibrium with the input before it.
+    record starts in equilibrium with the input before it. With a `basis`, the constants are a
+    combination of its columns.
     """
     n_y, n = system.C.shape
     start = np.zeros((len(grid.durations), n + n_y * (1 + drift)))
@@ -220,7 +224,8 @@ def best_constants(system: System, grid: SampleGrid, drift: int = 0, rest: bool 
         slope[segment] += np.einsum("ipm,mi->p", J, e[stretch.rows])
     if not np.isfinite(gram).all():
         return start
-    return start + np.einsum("kij,kj->ki", invert_grams(gram), slope) * free
+    H = np.eye(start.shape[1]) if basis is None else basis
+    return start + np.einsum("kij,kj->ki", H @ invert_grams(H.T @ gram @ H) @ H.T, slope) * free
 
 
 def invert_grams(grams: Array) -> Array:
@@ -247,22 +252,18 @@ def _exponentials(A: Array, grid: SampleGrid) -> tuple[Exponential, Exponential]
     return Exponential(grid.steps, radius), Exponential(left, radius)
 
 
-def _at_each_node(exponential: Exponential, steps: Array, signals: Array) -> Array:
-    """Weigh signals of shape (M, m) for each node; the result has shape (M, nodes m)."""
-    return (exponential.weights(steps)[:, :, None] * signals[:, None]).reshape(len(steps), -1)
+def _pushes(exponential: Exponential, jumps: Jumps, responses: Array, rows: int) -> Array:
+    """Return what the `jumps` add to the state after each of the rows, shape (S, rows, n).
 
-
-def _gathered(exponential: Exponential, jumps: Jumps) -> tuple[Array, Array]:
-    """Return the rows that jumps follow, and the sum of each row's jumps `_at_each_node`."""
-    firsts = np.flatnonzero(np.diff(jumps.row, prepend=-1))
-    changes = _at_each_node(exponential, jumps.left, jumps.change)
-    return jumps.row[firsts], np.add.reduceat(changes, firsts)
-
-
-def _for_pushes(matrices: Array) -> Array:
-    """Turn matrices of shape (S, nodes, n, m) into (S, nodes m, n), to suit `_at_each_node`."""
-    count, nodes, n, m = matrices.shape
-    return np.ascontiguousarray(matrices.mT).reshape(count, nodes * m, n)
+    `responses`, shape (S, nodes, n, m), holds the effect of a unit jump at each node.
+    """
+    S, _, n, m = responses.shape
+    left, kind = np.unique(jumps.left, return_inverse=True)
+    each = np.tensordot(exponential.weights(left), responses.transpose(1, 3, 0, 2), 1)
+    columns = (m * kind[:, None] + np.arange(m)).ravel()
+    firsts = m * jumps.row.searchsorted(np.arange(rows + 1))
+    changes = csr_array((jumps.change.ravel(), columns, firsts), (rows, m * len(left)))
+    return (changes @ each.reshape(m * len(left), S * n)).reshape(rows, S, n).swapaxes(0, 1)
 
 
 def _last_rows(grid: SampleGrid, rows: slice) -> Array:
@@ -292,8 +293,9 @@ def _blocks(system: System, grid: SampleGrid, constants: Array, most: int) -> It
                 transition = expm(np.multiply.outer(step, M))[:, :n]
             pushed = np.einsum("kij,kj->ki", transition[:, :, n:], drive)
         if len((jumps := all_jumps.within(rows)).row):
-            after, changes = _gathered(of_jumps, jumps)
-            pushed[after] += changes @ _for_pushes(of_jumps.at_nodes(M)[None, :, :n, 2 * n :])[0]
+            pushed += _pushes(of_jumps, jumps, of_jumps.at_nodes(M)[None, :, :n, 2 * n :], len(u))[
+                0
+            ]
         direct = u @ D.T + own[:, n : n + len(C)]
         if degree:
             drifts = own[:, n + len(C) :].reshape(len(u), degree, -1)

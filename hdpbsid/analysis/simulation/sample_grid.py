@@ -11,7 +11,7 @@ from numpy.polynomial.legendre import legvander
 from scipy.ndimage import median_filter
 
 from ..._checks import Array
-from ...record import Record
+from ...record import REACH, Record, upsample
 from .inputs import Inputs, Jumps
 
 _GAP = 4.5  # usual steps: up to three lost rows in a row are no gap
@@ -71,8 +71,8 @@ class SampleGrid:
 
     @property
     def arrived(self) -> Array:
-        """Whether each row comes after the first sample of every delayed input, shape (N,)."""
-        first = self.inputs.t[self.spare + 1]
+        """Whether every delayed input is known by the time of each row, shape (N,)."""
+        first = self.inputs.t[self.spare + 1] + self.inputs.vague
         return self.clock + self.inputs.tolerance >= first + self.delays.max(initial=0)
 
     def delayed(self, delays: Array, before: Array | None = None) -> "SampleGrid":
@@ -173,13 +173,13 @@ class SampleGrid:
 
     def in_units(self, time: float, u: Array, y: Array) -> "SampleGrid":
         """Return the sample grid with time and each channel divided by these."""
-        t, values, slope, spares, tolerance = self.inputs
+        t, values, slope, spares, tolerance, vague = self.inputs
         slope = slope * time / u[: slope.shape[1]]
         return replace(
             self,
             t=self.t / time,
             y=self.y / y,
-            inputs=Inputs(t / time, values / u, slope, spares, tolerance / time),
+            inputs=Inputs(t / time, values / u, slope, spares, tolerance / time, vague / time),
             clock=self.clock / time,
             delays=self.delays / time,
         )
@@ -201,7 +201,7 @@ def lay_out(records: Sequence[Record], *, whole: bool = False) -> SampleGrid:
     """
     segments, opens = [], []
     for record in records:
-        bounds = np.empty(0) if whole else _cuts(record)
+        bounds = np.empty(0) if whole else cuts(record)
         parts = (
             np.split(np.arange(len(t)), t.searchsorted(bounds)) for t in (record.t, record.t_y)
         )
@@ -219,12 +219,13 @@ def lay_out(records: Sequence[Record], *, whole: bool = False) -> SampleGrid:
     sampled[spares[:-1]] = offsets - margin / 2
     slope, sizes = np.vstack(slopes), np.diff(starts)
     slope = slope if slope.any() else slope[:, :0]
+    vague = max(map(_vague_ends, records))
     return SampleGrid(
         t=np.concatenate(t),
         y=np.vstack(y),
         starts=starts,
         rows=np.concatenate([own + start for own, start in zip(rows, starts, strict=False)]),
-        inputs=Inputs(sampled, np.vstack(u), slope, spares[:-1], max(tolerances)),
+        inputs=Inputs(sampled, np.vstack(u), slope, spares[:-1], max(tolerances), vague),
         clock=np.concatenate(t) + np.repeat(offsets, sizes),
         spare=np.repeat(spares[:-1], sizes),
         opens=np.array(opens),
@@ -250,10 +251,10 @@ def makes_few_moves(u: Array, segments: int = 1) -> bool:
     return bool(u.size and (np.diff(levels, axis=0) != 0).sum(axis=0).max() <= _FEW * segments)
 
 
-def _cuts(record: Record) -> Array:
+def cuts(record: Record) -> Array:
     """The instants at which new segments start, each segment with an input sample of its own."""
-    cuts = np.union1d(_gaps(record), _blackouts(record))
-    return cuts[np.diff(record.t.searchsorted(cuts), append=-1) != 0]
+    found = np.union1d(_gaps(record), _blackouts(record))
+    return found[np.diff(record.t.searchsorted(found), append=-1) != 0]
 
 
 def _gaps(record: Record) -> Array:
@@ -288,6 +289,12 @@ def _even(t: Array, tolerance: float) -> Array:
     return instants if np.abs(t - instants).max() <= tolerance else t
 
 
+def _vague_ends(record: Record) -> float:
+    """Return how long, at each end, the input depends on samples from outside the record."""
+    smooth = record.hold == "bandlimited" and record.u.size
+    return REACH * float(np.diff(record.t).mean()) if smooth else 0.0
+
+
 def _segment(record: Record, i: Array, j: Array) -> tuple[Any, ...]:
     """Lay out input rows `i` and output rows `j`.
 
@@ -306,11 +313,14 @@ def _segment(record: Record, i: Array, j: Array) -> tuple[Any, ...]:
     t_u = np.where(np.abs(nearest - t_u) <= tolerance, nearest, t_u)
 
     t = np.union1d(t_u[t_u <= t_y[-1]], t_y)
-    u = record.u[np.r_[i[0], i]]
-    slope, known = np.zeros_like(u), t >= t_u[0]
-    if record.hold == "linear":
+    u, known = record.u[i], t >= t_u[0]
+    if record.hold == "bandlimited" and len(i) > 1:
+        t_u, u = upsample(t_u, u)
+    u = np.vstack([u[:1], u])
+    slope = np.zeros_like(u)
+    if record.hold != "zero":
         slope[1:-1] = np.diff(u[1:], axis=0) / np.diff(t_u)[:, None]
-        known &= t <= t_u[-1]
+        known &= t <= t_u[-1] - _vague_ends(record)
 
     rows = t.searchsorted(t_y)
     y = np.full((len(t), record.y.shape[1]), np.nan)

@@ -1,9 +1,8 @@
-"""Whether the record contradicts what was taken for granted: the delay or the hold.
+"""Whether the record contradicts what was taken for granted: the delays, or a known level.
 
 Each test fits a few small models that assume something else. They only word a warning.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +11,7 @@ from ..._checks import Array
 from ...analysis.characteristics import zeros
 from ...analysis.simulation.predictor import System
 from ...analysis.simulation.sample_grid import SampleGrid
-from ..fitting.constraints import obeying
-from ..fitting.fit import measure, settle
+from ..fitting.fit import measure
 from ..fitting.likelihood import minimise
 from ..initial import delays
 from ..initial.first_stage import FirstStage
@@ -25,9 +23,25 @@ from ..selection.usable_samples import with_guessed_delays
 _SMALL = 3  # states: a model with more could imitate the delay that it is to show
 _CHANNELS = 4  # outputs that are looked at
 _CLEARLY = 3  # standard errors between two delays, and samples between those of two outputs
+_SURELY = 36  # rise in cost at six standard errors
 _STRIKING = 0.02  # share of the variance that a scan must gain for fits to be worth their time
-_SURELY = 36  # rise in cost at six standard errors: a zero this sure needs an explanation
-_AS_GOOD = 4  # rise in cost, two standard errors, within which the other hold does without a zero
+
+
+def has_offset(winner: Candidate, sweep: Sweep) -> bool:
+    """Whether the user's word that there are no offsets spoils the best model that has some.
+
+    The winner itself cannot tell, since it may have spent a slow state on imitating them.
+    """
+    stage, order = sweep.first_stage, winner.structure.order
+    if not winner.known.no_offset or not (stage.driven or winner.structure.at_rest):
+        return False
+    known = replace(winner.known, no_offset=False, orders=range(1, max(order, 1) + 1))
+    if not (free := (other := Sweep(stage, sweep.starts.units, known, {})).run()):
+        return False
+    denied = replace(free.structure, no_offset=True, one_offset=False, drift=0)
+    start = other.starts.adapted(free.fit, denied)
+    limit = free.fit.cost + _SURELY * free.redundancy * len(free.fit.constants)
+    return bool(start and minimise(start, stage.tick).cost > limit)
 
 
 def other_delays(winner: Candidate, sweep: Sweep) -> Array | None:
@@ -112,26 +126,3 @@ def _imitates_delay(winner: Candidate) -> bool:
     pairs = np.ndindex(D[:_CHANNELS].shape)
     channels = (System(A, B[:, [j]], C[[i]], D[[i]][:, [j]], L) for i, j in pairs)
     return winner.has_fast_pole or any((zeros(one).real > 0).any() for one in channels)
-
-
-def other_hold(winner: Candidate, sweep: Sweep, other: Callable[[], SampleGrid]) -> bool:
-    """Whether the record, as `other` lays it out, is explained as well with one zero fewer.
-
-    The wrong hold shifts the input by half a sample, which a feedthrough or a fast zero makes up
-    for. The right hold does without it.
-    """
-    fit, now, (n_y, n_u) = winner.fit, winner.structure, winner.fit.system.D.shape
-    fewer = tuple(k + 1 - now.feedthrough for k in now.excess_degree or [0] * n_u)
-    plain = replace(now, feedthrough=False, excess_degree=fewer * any(fewer), one_offset=False)
-    if not winner.known.allows(plain, n_y):  # it has no zero to lose, so it must fit better
-        plain = replace(now, one_offset=False)
-    if now.delays or not (now.order and sweep.first_stage.driven):
-        return False
-    grid = replace(fit.grid, inputs=fit.grid.inputs._replace(slope=other().inputs.slope))
-    system = obeying(fit.system._replace(D=fit.system.D * plain.feedthrough), plain)
-    start = settle(plain, system, fit.origin, grid)
-    start = replace(start, noise_filter=fit.noise_filter, noise_scale=fit.noise_scale)
-    goal, tick = fit.cost + _AS_GOOD, sweep.first_stage.tick
-    cost = minimise(start, tick, goal).cost
-    control = replace(start, grid=fit.grid)  # the same structure under the hold that was given
-    return cost < goal and minimise(control, tick).cost > cost + _SURELY * winner.redundancy

@@ -1,12 +1,12 @@
 """The warnings: reasons not to trust the winner, each with a remedy."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 
 from ..._checks import Array
-from ...analysis.simulation.sample_grid import SampleGrid
 from ...analysis.summary import of_faults
 from ...model import Model
 from ...record import Record
@@ -14,32 +14,61 @@ from ..initial.first_stage import FirstStage
 from ..selection.candidate import Candidate
 from ..selection.feedback import FALSE_ALARM
 from ..selection.sweep import Sweep
-from ..selection.usable_samples import is_step_test
-from . import assumptions
+from ..selection.usable_samples import is_staircase, is_step_test
+from . import assumptions, holds
 
 _CLOSE = 95  # percent: a model that fits this well is fit for use, whatever it leaves out
 _POOR = 50  # percent: the errors are half the size of the output itself
 _IN_STEP = 0.5  # correlation of the errors' size with the response's, which noise does not reach
 _ALIKE = 0.4  # correlation of each error with the last, which white noise does not reach by chance
-_HELD = 0.5  # an input that stays put for this share of its samples is a staircase
 _FAR_BEHIND = 15  # points of fit
 _EXACT_STEP = 1e-3  # a step known this well is known better than most gains
 _VISIBLE = 0.03  # share of the strongest filtered copy of an input at which another one counts
+_TURNS = {"360": 360, "2π": 2 * np.pi}
+_SMOOTH = 0.15  # of a turn: room for noise and for a fast spin, and far from a jump's half turn
 _RICH = 5  # copies: three sinusoids or more, past which the states' own errors are the better test
 
 
-def wrong_assumption(
-    winner: Candidate, sweep: Sweep, record: Record, other_hold: Callable[[], SampleGrid]
-) -> str | None:
-    """Word the first thing that the record says against the hold, the delays or linearity."""
+def wrapped(winner: Candidate, records: list[Record], set_aside: Array) -> str | None:
+    """Warn of an output that spans one turn, and is smooth only once its jumps are undone."""
+    if winner.leaves_white_noise and not len(set_aside):  # the plant made those jumps
+        return None
+    for record, (words, turn) in product(records, _TURNS.items()):
+        for name, y in zip(record.output_names, record.y.T, strict=True):
+            moves = np.diff(y[~np.isnan(y)]) / turn
+            jumps = np.flatnonzero(np.abs(moves[1:]) > 0.5)
+            if len(jumps) and abs((np.nanmax(y) - np.nanmin(y)) / turn - 1) < _SMOOTH:
+                kinks = np.abs(np.diff(moves - moves.round()))[jumps]
+                if np.median(kinks) < _SMOOTH:
+                    return (
+                        f"Output {name!r} wraps around at {words}, and no linear model can follow "
+                        f"those jumps. Undo them with np.unwrap(y, period={turn:.17g}), on the "
+                        "samples that are not NaN, and identify again."
+                    )
+    return None
+
+
+def wrong_assumption(winner: Candidate, sweep: Sweep, records: list[Record]) -> str | None:
+    """Word the first thing that the records say against the level, hold, delays or linearity."""
+    record = records[0]
 
     def listed(delays: Array) -> str:
         pairs = zip(delays * sweep.starts.units.time, record.input_names, strict=True)
         return ", ".join(f"{delay:.3g} for {name!r}" for delay, name in pairs)
 
     with suppress(np.linalg.LinAlgError):  # an alternative that breaks down must not cost the model
-        if assumptions.other_hold(winner, sweep, other_hold):
-            other = "linear" if record.hold == "zero" else "zero"
+        if assumptions.has_offset(winner, sweep):
+            return (
+                "You passed offsets=False, but the record shows an offset or a drift. Subtract "
+                "from each channel its value at rest, or leave offsets=False out."
+            )
+        if (other := holds.other_hold(winner, sweep, records)) == "bandlimited":
+            return (
+                f'The input looks band-limited, and the model took its hold as "{record.hold}", '
+                "which changes the response. If it was measured from a smooth signal, pass "
+                'hold="bandlimited" to Record or read_record. If not, pass the hold that it had.'
+            )
+        if other:
             return (
                 f'The record seems to have the wrong hold: with hold="{other}" it is explained '
                 f'better or more simply than with "{record.hold}". If that is what the input did '
@@ -56,7 +85,7 @@ def wrong_assumption(
                 f"The record seems to have another delay than the model: about {listed(delays)}. "
                 'Without it, the poles and zeros are not the plant\'s. Pass delay="auto".'
             )
-    stepped = np.mean(np.diff(winner.grid.u, axis=0) == 0, axis=0).min(initial=1) > _HELD
+    stepped = is_staircase(winner.grid.u).all()
     told = winner.known.feedback or winner.known.relay or winner.white
     if stepped and not told and winner.chances.future < FALSE_ALARM:
         return (

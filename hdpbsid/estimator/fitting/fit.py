@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ..initial.subspace import InitialEstimate
 
 FLOOR = 1e-8  # errors below this share of an output's spread count as no error
+SINGULAR = 1e-13  # share of A's size at which a pole is zero but for rounding
 _FASTEST = 30.0  # a pole this many times faster than the sampling is a feedthrough
 _TO_SPARE = 15  # values for each parameter: the errors are then within 4% of the noise in size
 _OVERFLOW = 1e12  # errors this large leave no digits for the fit to work with
@@ -26,10 +27,10 @@ _OVERFLOW = 1e12  # errors this large leave no digits for the fit to work with
 class SharedOffset(NamedTuple):
     """Constants for segments that share their offsets, and differ only in their start states."""
 
-    u_mean: Array  # (segments, n_u) what centring took out of each segment, less a common part
+    u_mean: Array  # (segments, n_u) what centring took out of each segment, less any common part
     y_mean: Array  # (segments, n_y)
     states: Array  # (segments, n)
-    level: Array  # (n_y,)
+    level: Array  # (n_y,); empty if it is known to be zero
 
     def response(self, system: System) -> Array:
         """Return the part of the constants that is linear in a system, or in changes to it."""
@@ -39,7 +40,14 @@ class SharedOffset(NamedTuple):
 
     def constants(self, system: System) -> Array:
         """Return the constants, shape (segments, n + n_y)."""
-        return self.response(system) + np.c_[0 * self.states, self.level - self.y_mean]
+        level = self.level if self.level.size else 0
+        return self.response(system) + np.c_[0 * self.states, level - self.y_mean]
+
+    def at_rest(self, system: System, before: Array, resting: Array) -> "SharedOffset":
+        """Put the `resting` segments in equilibrium with the input `before` them."""
+        motion = self.states @ system.A.T + (self.u_mean + before) @ system.B.T
+        excess = motion @ np.linalg.pinv(system.A, rtol=SINGULAR).T
+        return self._replace(states=self.states - excess * resting[:, None])
 
 
 @dataclass(frozen=True)
@@ -53,9 +61,7 @@ class Fit:
     origin: "InitialEstimate"  # the first stage's model that it descends from
     grid: SampleGrid  # with this fit's delays, and its input before each record
     shared: SharedOffset | None = None  # what the constants follow from, if they are not free
-    noise_scale: Array | None = (
-        None  # (segments, n_y) relative size of the noise, held during a fit
-    )
+    noise_scale: Array | None = None  # (segments, n_y) relative size of the noise; a fit holds it
     cost: float = np.inf  # -2 log likelihood, less a constant
     mixing: Array | None = None  # (n_y, n_y) makes the whitened errors independent and of size 1
     converged: bool = False
@@ -64,11 +70,14 @@ class Fit:
     @property
     def free_constants(self) -> int:
         """The number of start states and offsets."""
-        shared = self.shared
-        if shared:
-            return shared.states.size + shared.level.size
-        resting = self.structure.at_rest * int(self.grid.opens.sum())
-        return self.constants.size - resting * len(self.system.A)
+        shared, resting = self.shared, self.resting.sum() * len(self.system.A)
+        count = shared.states.size + shared.level.size if shared else self.constants.size
+        return int(count - resting)
+
+    @property
+    def resting(self) -> Array:
+        """Whether each segment starts at rest, shape (segments,)."""
+        return self.grid.opens & self.structure.at_rest
 
     @property
     def delays_move(self) -> bool:
@@ -127,6 +136,7 @@ def output_error(fit: Fit, grid: SampleGrid) -> tuple[Fit, Array]:
         noise_filter=False,
         noise_scale=False,
         one_offset=False,
+        no_offset=False,
     )
     plain = settle(structure, fit.system._replace(L=L), fit.origin, grid)
     return measure(replace(plain, physics=fit.physics))

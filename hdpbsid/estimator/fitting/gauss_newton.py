@@ -4,13 +4,13 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import eig
+from scipy.linalg import eig, null_space
 
 from ..._checks import Array
 from ...analysis.simulation.predictor import System, invert_grams
 from ...analysis.simulation.stability import EDGE, clamp, growth
 from .constraints import obeying
-from .fit import Fit
+from .fit import SINGULAR, Fit
 from .jacobian import Gram, Jacobian
 
 # A free delay stops this far above zero, in samples. At zero itself the input would reach the row
@@ -55,15 +55,16 @@ class Quadratic:
 
         # The constants move by G (common parameters) + H (the segment's own parameters).
         G, H = np.zeros_like(gram.mixed), np.eye(fit.constants.shape[1])
-        self._resting = resting = grid.opens & fit.structure.at_rest
         if fit.shared:
-            H = np.vstack([fit.system.A, fit.system.C])
+            H, levels = np.vstack([fit.system.A, fit.system.C]), len(fit.shared.level)
             G[:, :, self.plant] = fit.shared.response(directions).transpose(1, 2, 0)
-            G[:, -n_y:, self.lags.stop : -1] = np.eye(n_y)
-        elif resting.any():
-            H = np.tile(H, (len(G), 1, 1))
-            H[resting, :n] = 0
-            G[resting, :n, self.plant] = -(directions.B @ grid.before[resting].T).T
+            G[:, -n_y:, self.lags.stop : -1] = np.eye(n_y, levels)
+        if (resting := fit.resting).any():  # the own parameters give way to keep the push at -B u
+            push = G[resting, :n]
+            push[:, :, self.plant] += (directions.B @ grid.before[resting].T).T
+            G[resting] -= H @ np.linalg.pinv(H[:n], rtol=SINGULAR) @ push
+            free = null_space(H[:n], SINGULAR) if n else np.eye(H.shape[1])
+            H = np.where(resting[:, None, None], H @ free @ free.T, H)
         if delays:  # they shift only what the input does after the start of the segment
             first = np.where(resting[:, None], grid.before, grid.u[grid.starts[:-1]])
             G[:, : n + n_y, self.lags] = -(np.hstack([later.B, later.D]) @ first.T).T
@@ -85,7 +86,7 @@ class Quadratic:
         """Make room for a shared level among the common parameters."""
         if not self.fit.shared:
             return gram
-        places = [self.lags.stop] * len(self.fit.shared.level)
+        places = np.full(len(self.fit.shared.level), self.lags.stop)
         common = np.insert(np.insert(gram.common, places, 0, axis=0), places, 0, axis=1)
         return Gram(common, np.insert(gram.mixed, places, 0, axis=2), gram.own)
 
@@ -119,11 +120,12 @@ class Quadratic:
         if len(later := move[self.lags]):
             fit = replace(fit, grid=fit.grid.delayed((fit.grid.delays + later).clip(LEAST_DELAY)))
         if not fit.shared:
-            constants, resting = fit.constants + own, self._resting
+            constants, resting = fit.constants + own, fit.resting
             constants[resting, : len(system.A)] = -fit.grid.before[resting] @ system.B.T
             return replace(fit, constants=constants), promise
         level = fit.shared.level + move[self.lags.stop :]
         shared = fit.shared._replace(states=fit.shared.states + own, level=level)
+        shared = shared.at_rest(system, fit.grid.before, fit.resting)
         return replace(fit, constants=shared.constants(system), shared=shared), promise
 
     def _within_limits(self, move: Array, damped: Array) -> Array:

@@ -21,6 +21,7 @@ class Structure:
     noise_filter: bool = False  # each output's noise has a filter of its own
     noise_scale: bool = False  # each segment's noise has a size of its own
     one_offset: bool = False  # all segments share one operating point
+    no_offset: bool = False  # and it is known: zero input gives zero output
     delays: bool = False  # each input's delay is free, and not given
     start: Start = "moving"
     integrators: int = 0  # poles that are exactly zero
@@ -63,9 +64,9 @@ class Knowledge:
     integrators: int | None = None
     relay: bool = False  # the record shows on/off control
     static: bool = False  # order 0, a plain gain, is allowed beside the `orders`
-    thorough: bool = (
-        False  # other records will choose, so the sweep does not stop at an approximation
-    )
+    thorough: bool = False  # other records will choose, so the sweep goes past an approximation
+    no_offset: bool = False
+    no_zeros: int = 0  # the number of outputs, if a constant input shows only their gains
 
     @property
     def step_test(self) -> bool:
@@ -84,7 +85,8 @@ class Knowledge:
         """
         feedthrough = self.feedthrough
         if feedthrough is None:
-            feedthrough = not (self.delays or self.relay)
+            feedthrough = not (self.delays or self.relay or self.no_zeros)
+        lost = (order - 1) // self.no_zeros if self.no_zeros and not feedthrough else 0
         return Structure(
             order,
             feedthrough,
@@ -92,6 +94,8 @@ class Knowledge:
             delays=self.delays,
             start=self.starts[0],
             integrators=self.integrators or 0,
+            no_offset=self.no_offset,
+            excess_degree=(lost,) * (lost > 0),
         )
 
     def allows(self, structure: Structure, n_y: int) -> bool:
@@ -107,6 +111,8 @@ class Knowledge:
             and not (self.stable and structure.integrators and self.integrators is None)
             and structure.integrators <= structure.order
             and not (lost and (structure.feedthrough or lost * n_y >= structure.order))
-            and not (structure.one_offset and (structure.at_rest or structure.drift))
+            and not (structure.one_offset and (structure.at_rest or structure.no_offset))
+            and not (structure.drift and (structure.one_offset or structure.no_offset))
+            and not (self.no_zeros and structure.feedthrough and not self.feedthrough)
             and bool(structure.order or (structure.feedthrough and not structure.gain))
         )

@@ -86,8 +86,9 @@ def choose_units(grid: SampleGrid, record: Record, stated: Array | None) -> Unit
         if not informative:
             raise ValueError(
                 f"Input {name!r} is constant, so its effect cannot be told from an offset. Leave "
-                "it out, or excite it. If it was stepped at the first sample, pass at_rest=True, "
-                "and u_before unless it was zero."
+                "it out, or excite it. If the plant rested until a step at the first sample, pass "
+                "at_rest=True, and u_before unless it was zero. If it was already moving, and zero "
+                "input gives zero output at rest, pass offsets=False."
             )
     grid, u_mean, y_mean = centre(grid)
     inputs = grid.u + steps

@@ -26,7 +26,7 @@ _HIGHEST_POWER = 6  # in a product that is named
 # The settings that describe a physical model as well as they do a black box.
 _INHERITED = (
     "order stable pieces refined at_rest start drift feedback noise fitted_to one_offset "
-    "noise_by_piece converged fit approximation"
+    "offsets noise_by_piece converged fit approximation time_unit"
 ).split()
 
 
@@ -59,7 +59,7 @@ def model(outcome: Outcome, black_box: Model, context: report.Context) -> tuple[
     found.parameters = dict(zip(names, values.tolist(), strict=True))
     found.parameter_std = dict(zip(names, std.tolist(), strict=True))
     found.parameter_correlation = correlation
-    found.settings = {key: found.settings[key] for key in _INHERITED} | {
+    found.settings = {k: v for k, v in found.settings.items() if k in _INHERITED} | {
         "integrators": integrators_first(physics.system.A)[2],
         "at_bound": _named(physics, physics.at_bound & ~lost),
         "inseparable": _named(physics, lost),

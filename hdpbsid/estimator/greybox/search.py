@@ -63,9 +63,8 @@ class GreyBox:
         self.predicts = black_box.in_loop and not black_box.structure.output_error
         starts = Starts(first_stage, units, {}, {})
         self.minima = Minima(equations, black_box.fit, starts, self.predicts)
-        self.explored: list[
-            tuple[Fit, list[Candidate]]
-        ] = []  # minima, each under other assumptions
+        # Minima, each with its fits under other assumptions.
+        self.explored: list[tuple[Fit, list[Candidate]]] = []
 
     def run(self) -> Outcome | None:
         """Return the best fit; None if no values were found at which the equations can be run."""
@@ -92,7 +91,7 @@ class GreyBox:
             if not self.minima.among(values_of(leader), list(map(values_of, tied))):
                 kept = [pair for pair in self.explored if abs(pair[0].cost - leader.cost) > TIE]
                 self.explored = [*kept, (leader, self._with_noise_models(leader))]
-        return [scored for _, field in self.explored for scored in field]
+        return [candidate for _, field in self.explored for candidate in field]
 
     def _best(self, field: list[Candidate]) -> Candidate:
         """Return the best by the `rule`.
@@ -101,14 +100,14 @@ class GreyBox:
         one that is merely a closer approximation.
         """
         best = rule.choose(field)
-        faithful = [scored for scored in field if self.minima.keeps_signs(scored.fit)]
+        faithful = [candidate for candidate in field if self.minima.keeps_signs(candidate.fit)]
         if not faithful:
             return best
         ours = rule.choose(faithful)
         clearly = best.score < ours.score - _ALLOWED * ours.price * ours.redundancy
         return best if clearly and self._chance(best) > FALSE_ALARM else ours
 
-    def _scored(self, fits: list[Fit]) -> Iterator[Candidate]:
+    def _candidates(self, fits: list[Fit]) -> Iterator[Candidate]:
         known, loop = self.black_box.known, self.black_box.loop
         known = replace(known, orders=range(1), stable=False)  # the equations settle both
         for fit in fits:
@@ -117,17 +116,17 @@ class GreyBox:
 
     def _with_noise_models(self, fit: Fit) -> list[Candidate]:
         """Return a minimum, and its fits under other assumptions that the evidence points to."""
-        field, tried = list(self._scored([fit])), {fit.structure}
+        field, tried = list(self._candidates([fit])), {fit.structure}
         while field:
             leader = rule.choose(field)
             structure = next((s for s in self._neighbours(leader) if s not in tried), None)
             if structure is None:
                 in_another_valley = not self.minima.among(values_of(leader.fit), [values_of(fit)])
                 if in_another_valley:
-                    field += self._scored(self.minima.descend(leader.fit, self.minima.plain))
+                    field += self._candidates(self.minima.descend(leader.fit, self.minima.plain))
                 break
             tried.add(structure)
-            field += self._scored(self.minima.descend(leader.fit, structure))
+            field += self._candidates(self.minima.descend(leader.fit, structure))
         return field
 
     def _neighbours(self, leader: Candidate) -> Iterator[Structure]:
@@ -150,14 +149,14 @@ class GreyBox:
                 if restrictions.rest(leader, grid.before).possible:
                     yield resting
 
-    def _chance(self, scored: Candidate) -> float:
+    def _chance(self, ours: Candidate) -> float:
         """Return how often true equations would trail the black box by as much as these do.
 
         It is the likelihood-ratio test, with coloured errors counted as fewer samples. A black box
         can also get ahead by following a slow disturbance with spare states. So equations that
         leave nothing but noise need only predict as well.
         """
-        ours, theirs = scored, self.black_box
+        theirs = self.black_box
         if ours.percent > _EXACT:
             return 1.0
         sizes = [c.fit.parameters + c.fit.free_constants for c in (ours, theirs)]

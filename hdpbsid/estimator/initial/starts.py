@@ -169,11 +169,14 @@ class Starts:
         if not admissible(system, grid, fit.physics):
             return None
         start = settle(structure, system, fit.origin, grid)
+        if structure.one_offset or structure.no_offset:
+            start = self._with_one_offset(start)
         start, e = measure(replace(start, physics=fit.physics))
         moved = (
             later is not None
             or not self.first_stage.driven
             or structure.start != fit.structure.start
+            or (structure.no_offset and not fit.shared)
         )
         if moved and np.isfinite(start.cost):
             start, e = with_best_inputs(start, e)
@@ -187,16 +190,20 @@ class Starts:
             start = replace(start, noise_filter=noise_filter)
         if structure.noise_scale:
             start = replace(start, noise_scale=choose_noise_scale(grid, start.whiten(e)))
-        return self._with_one_offset(start) if structure.one_offset else start
+        return start
 
     def _with_one_offset(self, fit: Fit) -> Fit:
-        """Start from the states that each segment's drift implies, and from their mean level."""
-        units, (A, _, C, _, _) = self.units, fit.system
-        u_mean, y_mean = (
-            (m - m.mean(axis=0)) / s for m, s in ((units.u_mean, units.u), (units.y_mean, units.y))
-        )
-        shared = SharedOffset(u_mean, y_mean, np.zeros((len(u_mean), len(A))), np.zeros(len(C)))
-        drift, level = np.hsplit(fit.constants - shared.constants(fit.system), [len(A)])
-        states = np.linalg.lstsq(A, drift.T)[0].T
-        shared = shared._replace(states=states, level=(level - states @ C.T).mean(axis=0))
+        """Start from the states and the level that come closest to each segment's constants."""
+        units, (A, _, C, _, _), known = self.units, fit.system, fit.structure.no_offset
+        means = units.u_mean / units.u, units.y_mean / units.y
+        u_mean, y_mean = (m if known else m - m.mean(axis=0) for m in means)
+        shared = SharedOffset(u_mean, y_mean, np.zeros((len(u_mean), len(A))), np.empty(0))
+        wanted = fit.constants - shared.constants(fit.system)
+        if known:
+            shared = shared._replace(states=np.linalg.lstsq(np.vstack([A, C]), wanted.T)[0].T)
+        else:
+            states = np.linalg.lstsq(A, wanted[:, : len(A)].T)[0].T
+            level = (wanted[:, len(A) :] - states @ C.T).mean(axis=0)
+            shared = shared._replace(states=states, level=level)
+        shared = shared.at_rest(fit.system, fit.grid.before, fit.resting)
         return replace(fit, constants=shared.constants(fit.system), shared=shared)

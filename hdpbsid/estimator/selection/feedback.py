@@ -103,6 +103,9 @@ def is_relay(grid: SampleGrid) -> bool:
         if len(switches) >= _SWITCHES and len(np.unique(u)) == 2:
             waits = np.diff(switches)
             spells = [sign * y[a - lag : b - lag + 1] for a, b in pairwise(switches)]
+            # An output that leaps across its range at each switch is answering the input.
+            if np.median(np.abs(y[switches] - y[switches - 1])) > (np.nanmax(y) - np.nanmin(y)) / 2:
+                continue
             if np.ptp(waits[2:] - waits[:-2]) and all(
                 np.nanmin([s[-1] for s in kind]) > np.nanmax(np.hstack([s[:-1] for s in kind]))
                 for kind in (spells[::2], [-s for s in spells[1::2]])

@@ -114,7 +114,7 @@ class Sweep:
             if not asked and (out_of_reach or self._is_large(plain)):
                 return
             if not found.nonlinear:
-                drift = int(shows_trend(found.fit, found.e))
+                drift = int(not known.no_offset and shows_trend(found.fit, found.e))
                 self.fit(replace(plain, drift=drift))
                 self.fit(replace(plain, drift=drift, noise_filter=True), starts)
         loop = not found or found.in_loop or self.loop.same_instant > 0

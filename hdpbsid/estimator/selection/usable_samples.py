@@ -45,6 +45,16 @@ def is_step_test(grid: SampleGrid) -> bool:
     return makes_few_moves(grid.u, len(grid.durations))
 
 
+def is_staircase(u: Array) -> Array:
+    """Whether each input, of shape (N, n_u), mostly stays put."""
+    return np.mean(np.diff(u, axis=0) == 0, axis=0) > 0.5
+
+
+def never_moves(grid: SampleGrid) -> bool:
+    """Whether some input is constant within every segment."""
+    return not np.diff(grid.u, axis=0)[grid.t[1:] > 0].any(axis=0).all()
+
+
 def resting_input(grid: SampleGrid) -> tuple[Array, float]:
     """Return the input at the start of each segment, shape (segments, n_u).
 
@@ -84,8 +94,7 @@ def likely_starts(
     """Return the kinds of start that agree with the user's word, the likeliest first."""
     if at_rest is False or not grid.u.size:
         return ("moving",)
-    never_moves = not np.diff(grid.u, axis=0)[grid.t[1:] > 0].any(axis=0).all()
-    if u_before is not None or never_moves:
+    if u_before is not None or never_moves(grid):
         return ("stated",)
     rests: tuple[Start, ...] = ("first", "stated") if grid.before.any() else ("first",)
     if is_step_test(grid):

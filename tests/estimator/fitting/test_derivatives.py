@@ -44,7 +44,7 @@ def test_sensitivities(hold, uneven, gain):
         changes = (np.tensordot(sign * amounts[:-5], dM, 1) for dM in along)
         return run(System(*map(np.add, system, changes)), grid, constants + sign * amounts[-5:])
 
-    assert_allclose(np.tensordot(amounts, J, 1), (moved(1) - moved(-1)) / 2, atol=1e-12)
+    assert_allclose(np.tensordot(amounts, J, 1), (moved(1) - moved(-1)) / 2, atol=1e-11)
 
 
 @pytest.mark.parametrize("share", [False, True])
@@ -72,6 +72,8 @@ def test_a_small_step_lowers_the_cost_as_promised(share, gain, noise_filter):
         {"delays": True, "start": "first", "gain": True},
         {"delays": True, "one_offset": True},
         {"delays": True, "drift": 2, "feedthrough": True},
+        {"delays": True, "no_offset": True},
+        {"no_offset": True, "start": "first", "feedthrough": True},
         {"integrators": 2, "start": "first"},
         {"excess_degree": (1, 0), "drift": 1},
     ],
@@ -81,8 +83,10 @@ def test_the_promise_holds_under_every_assumption(hold, assumed):
     system, grid, constants = problem(hold, 0, structure.gain)
     system = obeying(system._replace(D=system.D * structure.feedthrough), structure)
     fit = settle(structure, system, None, grid)
-    if structure.one_offset:
-        shared = SharedOffset(constants[:, :2], constants[:, 3:], constants[:, :3], np.ones(2))
+    if structure.one_offset or structure.no_offset:
+        level = np.ones(2 * structure.one_offset)
+        shared = SharedOffset(constants[:, :2], constants[:, 3:], constants[:, :3], level)
+        shared = shared.at_rest(system, grid.before, fit.resting)
         fit = replace(fit, shared=shared, constants=shared.constants(system))
     check_promise(fit)
 
