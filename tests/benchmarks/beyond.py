@@ -42,7 +42,7 @@ def mode(rng):
 
 
 def response_error(plant, model):
-    """The largest error over the band, relative to the response, or to its median if that is more."""
+    """The largest error over the band, relative to the response or, if more, to its median."""
     G = plant.frequency_response(BAND)
     return np.max(np.abs(model.frequency_response(BAND) - G) / np.abs(G).clip(np.median(abs(G))))
 

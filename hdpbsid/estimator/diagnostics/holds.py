@@ -79,8 +79,7 @@ def _is_open(winner: Candidate, sweep: Sweep, records: list[Record]) -> bool:
     stage = FirstStage(other, sweep.first_stage.tick, stated=sweep.first_stage.stated)
     trial = Sweep(stage, sweep.starts.units, known, {fit.structure: fit})
     trial.run()
-    limit = Candidate(fit, winner.known, winner.loop).score + surely
-    return any(candidate.score < limit for candidate in trial.field)
+    return any(candidate.fit.cost < fit.cost + surely for candidate in trial.field)
 
 
 def _is_simpler(winner: Candidate, sweep: Sweep, records: list[Record], hold: str) -> bool:

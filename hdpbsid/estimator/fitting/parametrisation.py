@@ -25,7 +25,6 @@ _NO_EFFECT = 1e-6  # a singular value that the error of the derivatives could ac
 # A parameter is part of a move without effect if its share is more than that error could make it.
 # The error is magnified by the weakest move that has an effect, though not past the second figure.
 _ROUNDING, _INVOLVED = 1e-7, 1e-3
-_CURVED = 0.5  # relative changes below this are made as factors, which keeps products on course
 
 
 class Unseen(NamedTuple):
@@ -47,7 +46,6 @@ class Physics:
     s: Array  # (M,) complex frequencies that span the record's band
     values: Array  # (P,)
     scale: Array  # (n,) the user's states are this times the fit's
-    fixed: tuple[int, ...] = ()  # parameters that a fit may not move
 
     def at(self, values: Array) -> "Physics":
         """Return the same equations at other values."""
@@ -176,7 +174,7 @@ class Physics:
         """
         axes = self._unseen.axes * np.where(self.at_bound, 1 / _INVOLVED, 1)
         held = qr(axes, mode="r", pivoting=True)[1][: len(axes)] if len(axes) else []
-        return np.setdiff1d(np.arange(len(self.values)), [*held, *self.fixed])
+        return np.setdiff1d(np.arange(len(self.values)), held)
 
     def spread(self, moves: Array) -> Array:
         """Turn moves of the free parameters, shape (K, free), into changes of all, shape (K, P)."""
@@ -200,11 +198,8 @@ class Physics:
         move = self.spread(amounts[None])[0]
         lower, upper = self.equations.lower, self.equations.upper
         straight, slack = self.values + move, 1e-6 * np.abs(move)
-        small = np.abs(move) < _CURVED * np.abs(self.values)
-        factor = np.exp(np.where(small, move, 0) / np.where(small, self.values, 1))
-        inside = np.where(small, self.values * factor, straight).clip(lower, upper)
         reached = [straight <= lower + slack, straight >= upper - slack]
-        return self.at(np.select(reached, [lower, upper], inside))
+        return self.at(np.select(reached, [lower, upper], straight))
 
 
 def _parts(columns: Array) -> Array:

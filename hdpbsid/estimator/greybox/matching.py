@@ -23,6 +23,7 @@ from ..fitting.parametrisation import Physics
 # blur lets resonances slide past one another, and a light one then puts them in their places.
 HEAVY, LIGHT = 1.0, 0.1
 _PER_DECADE = 12  # frequencies: two or three fall on a lightly blurred resonance
+_FLOOR = 0.01  # of its peak: where the response is fainter, the black box is mostly guessing
 _TRUSTED = 0.03  # least relative error of the black box: no frequency outweighs all the others
 _LINEAR = 1e-3  # share of its typical size within which a parameter may pass through zero
 _LEASH = 1e-4  # pull towards the guess, which only acts where the response has no say
@@ -54,9 +55,8 @@ class Matcher:
             push = black_box.constants[black_box.grid.durations.argmax(), : len(A), None]
             B, D = np.linalg.lstsq(A, push)[0], np.zeros((len(C), 1))
         self.target = C @ np.linalg.solve(s * np.eye(len(A)) - A, B[None]) + D
-        self.floor = _noise_floor(black_box, physics.s.imag)
-        size = np.abs(self.target)
-        self.weights = _TRUSTED / np.hypot(_TRUSTED, self.floor / (size + self.floor))
+        self.floor = _FLOOR * np.abs(self.target).max(axis=0) + 1e-9
+        self.weights = _TRUSTED / np.hypot(_TRUSTED, self.floor / (abs(self.target) + self.floor))
         self.weights /= np.linalg.norm(self.weights)
         self.goal = self._bode(self.target)
         self.unit = _LINEAR * equations.typical
@@ -128,26 +128,3 @@ class Matcher:
             distance = float(np.linalg.norm(found.fun[: len(self.goal)]))
             return Match(distance, self._values(start + found.x))
         return None
-
-
-def _noise_floor(fit: Fit, omega: Array) -> Array:
-    """Return the response that noise would hide near each frequency, shape (M, n_y, n_u).
-
-    It comes from the inputs' spectra and not from the black box's error bars, which are narrow
-    even where a missed mode would show.
-    """
-    grid, rows = fit.grid, len(fit.grid.t)
-    noise = np.sqrt((fit.errors() ** 2).sum(axis=0) / grid.seen.sum(axis=0)).clip(_TRUSTED / 10)
-    clock = np.cumsum(grid.step)
-    bins = 2 * np.pi * np.arange(1, rows // 2 + 1) / clock[-1]
-    power = np.ones((len(bins), 1))  # a start state acts as an impulse
-    if grid.u.size:
-        # The spectrum is taken from the moves, so that a step at the first sample counts.
-        even = grid.u[clock.searchsorted(np.linspace(clock[0], clock[-1], rows))]
-        moves = np.fft.rfft(np.diff(even, axis=0, prepend=grid.before[:1]), axis=0)[1:]
-        power = np.abs(moves / (2 * np.sin(bins * clock[-1] / rows / 2))[:, None]) ** 2
-    below = np.vstack([0 * power[:1], np.cumsum(power, axis=0)])
-    first = bins.searchsorted(omega / 2).clip(max=len(power) - 1)
-    last = np.maximum(bins.searchsorted(omega * 2), first + 1)
-    heard = (below[last] - below[first]).clip(1e-12 * below[-1] + 1e-100) / rows
-    return noise[:, None] / np.sqrt(heard[:, None])

@@ -102,9 +102,9 @@ class Minima:
         """Whether every parameter has the sign of its guess."""
         return bool((values_of(fit) * self.guess >= 0).all())
 
-    def placed(self, like: Fit, values: Array, *fixed: int) -> Fit:
+    def placed(self, like: Fit, values: Array) -> Fit:
         """Return a source for `Starts` at these values, with the delays and filter of `like`."""
-        physics = replace(self.physics, values=values, fixed=fixed).balanced()
+        physics = self.physics.at(values).balanced()
         return replace(like, system=physics.system, physics=physics)
 
     def descend(self, source: Fit, structure: Structure, goal: float = np.inf) -> list[Fit]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from fractions import Fraction
 from math import lcm
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +14,9 @@ from ...model import Model
 from .. import report
 from ..diagnostics import diagnosis
 from ..fitting.parametrisation import Physics
-from .search import VAGUE, Outcome, physical_spread
+from .search import Outcome
 
+_VAGUE = 0.5  # relative error past which a parameter's interval reaches zero
 _SMALL = 0.1  # of its typical size: that suffices for a parameter that was guessed to be zero
 _APART = 3  # standard errors: another minimum this far off is another answer
 _DISTINCT = 1e-3  # and it must differ by this share, which is more than a descent leaves undone
@@ -28,13 +28,6 @@ _INHERITED = (
     "order stable pieces refined at_rest start drift feedback noise fitted_to one_offset "
     "offsets noise_by_piece converged fit approximation time_unit"
 ).split()
-
-
-class _Errors(NamedTuple):
-    """Independent errors of the parameters, with one of each inseparable group held."""
-
-    spread: Array  # (errors, P)
-    rivals: list[Array]  # other answers, each of shape (P,)
 
 
 def model(outcome: Outcome, black_box: Model, context: report.Context) -> tuple[Model, list[str]]:
@@ -49,9 +42,11 @@ def model(outcome: Outcome, black_box: Model, context: report.Context) -> tuple[
     found._spread = System(scale * dA / scale.T, scale * dB, dC / scale.T, dD, scale * dK)
     found.method, found.black_box = "identify_parameters", black_box
 
-    errors = _errors(physics, physical_spread(candidate), outcome.rivals)
+    # Independent errors, shape (errors, P), with one of each inseparable group held.
+    own = physics.spread(candidate.root[candidate.quadratic.physical].T)
+    rivals = _distinct(physics, own, outcome.rivals)
     # As for a black box, the error bars reach out to any other answer that fits as well.
-    spread = np.vstack([errors.spread, *((rival - values) / Z95 for rival in errors.rivals)])
+    spread = np.vstack([own, *((rival - values) / Z95 for rival in rivals)])
     std = np.linalg.norm(spread, axis=0)
     correlation = (spread / std.clip(1e-300)).T @ (spread / std.clip(1e-300))
     lost = physics.inseparable
@@ -63,15 +58,15 @@ def model(outcome: Outcome, black_box: Model, context: report.Context) -> tuple[
         "integrators": integrators_first(physics.system.A)[2],
         "at_bound": _named(physics, physics.at_bound & ~lost),
         "inseparable": _named(physics, lost),
-        "combinations": _combinations(physics, errors.spread),
+        "combinations": _combinations(physics, own),
         "worse_than_black_box": outcome.worse,
     }
     problems = [
         _worse(found, black_box) if outcome.worse else None,
         diagnosis.poor_input(candidate, context.first_stage, context.records[0]),
         _inseparable(found),
-        _other_answers(physics, errors.rivals),
-        _vague(physics, errors.spread),
+        _other_answers(physics, rivals),
+        _vague(physics, own),
         _bounded(found),
         _reversed(physics, std),
         _unsound(found, black_box),
@@ -79,14 +74,15 @@ def model(outcome: Outcome, black_box: Model, context: report.Context) -> tuple[
     return found, [problem for problem in problems if problem]
 
 
-def _errors(physics: Physics, spread: Array, others: list[Array]) -> _Errors:
+def _distinct(physics: Physics, spread: Array, others: list[Array]) -> list[Array]:
+    """Return the other answers that lie clearly apart from the first, and from one another."""
     reach = _APART * np.linalg.norm(spread, axis=0) + _DISTINCT * physics.size
     answers = [physics.values]
     for other in others:
         other = np.where(physics.inseparable, physics.values, other)
         if all((np.abs(other - answer) > reach).any() for answer in answers):
             answers.append(other)
-    return _Errors(spread, answers[1:])
+    return answers[1:]
 
 
 def _named(physics: Physics, chosen: Array) -> list[str]:
@@ -204,7 +200,7 @@ def _other_answers(physics: Physics, rivals: list[Array]) -> str | None:
 def _vague(physics: Physics, spread: Array) -> str | None:
     std, equations = np.linalg.norm(spread, axis=0), physics.equations
     least = _SMALL * equations.typical * (equations.guess == 0)
-    vague = (std > VAGUE * np.maximum(np.abs(physics.values), least)) & ~physics.inseparable
+    vague = (std > _VAGUE * np.maximum(np.abs(physics.values), least)) & ~physics.inseparable
     if not vague.any():
         return None
     unit = spread / std.clip(1e-300)

@@ -38,7 +38,6 @@ class _Round(NamedTuple):
 # only while the black box is ahead.
 _ROUNDS = [_Round(10, 10), _Round(12, 30, about_winner=True), _Round(16, 100), _Round(16, 30, 0.3)]
 _ALWAYS = 2
-VAGUE = 0.5  # relative error past which a parameter's interval reaches zero
 _ALLOWED = 2  # degrees of freedom for the black box's choice of structure
 _CONTENT = 0.05  # p-value: true equations waste a round on one record in twenty
 _EXACT = 99.9  # percent of fit: smaller errors may be those of whoever simulated them
@@ -58,7 +57,7 @@ class GreyBox:
     def __init__(
         self, equations: Equations, black_box: Candidate, first_stage: FirstStage, units: Units
     ) -> None:
-        self.black_box, self.first_stage, self.guess = black_box, first_stage, equations.guess
+        self.black_box, self.first_stage = black_box, first_stage
         # A simulation cannot be run if the plant is unstable, and can cheat in a loop.
         self.predicts = black_box.in_loop and not black_box.structure.output_error
         starts = Starts(first_stage, units, {}, {})
@@ -69,7 +68,7 @@ class GreyBox:
     def run(self) -> Outcome | None:
         """Return the best fit; None if no values were found at which the equations can be run."""
         rng = np.random.default_rng(0)  # the same call gives the same answer
-        winner, guess, minima = None, self.guess, self.minima
+        winner, guess, minima = None, self.minima.guess, self.minima
         for number, (count, factor, flips, about_winner) in enumerate(_ROUNDS, 1):
             centre = values_of(winner.fit) if winner and about_winner else guess
             starts = [minima.matcher.scattered(rng, centre, factor, flips) for _ in range(count)]
@@ -121,9 +120,6 @@ class GreyBox:
             leader = rule.choose(field)
             structure = next((s for s in self._neighbours(leader) if s not in tried), None)
             if structure is None:
-                in_another_valley = not self.minima.among(values_of(leader.fit), [values_of(fit)])
-                if in_another_valley:
-                    field += self._candidates(self.minima.descend(leader.fit, self.minima.plain))
                 break
             tried.add(structure)
             field += self._candidates(self.minima.descend(leader.fit, structure))
@@ -170,11 +166,7 @@ class GreyBox:
         return float(chdtrc(max(sizes[1] - sizes[0], 0) + _ALLOWED, max(gap, 0)))
 
     def _rivals(self, winner: Candidate) -> list[Array]:
-        """Return other values that fit as well as the winner, under its own assumptions.
-
-        Besides the other minima, each vague parameter is tried at its guess. It may have slid to
-        the end of a flat valley, where the curvature says nothing of the valley's length.
-        """
+        """Return other values that fit as well as the winner, under its own assumptions."""
         best, redundancy = winner.fit, _redundancy(winner)
         minima, found = self.minima, self.minima.found
         found = list(filter(minima.keeps_signs, found)) if minima.keeps_signs(best) else found
@@ -185,10 +177,6 @@ class GreyBox:
             if plausible and not minima.among(values_of(fit), seen):
                 seen.append(values_of(fit))
                 rivals += minima.descend(minima.placed(best, values_of(fit)), best.structure, limit)
-        values, std = values_of(best), np.linalg.norm(physical_spread(winner), axis=0)
-        for k in np.flatnonzero((VAGUE * np.abs(values) < std) & (std < abs(self.guess - values))):
-            back = np.where(np.arange(len(values)) == k, self.guess, values)
-            rivals += minima.descend(minima.placed(best, back, int(k)), best.structure, limit)
         return [values_of(fit) for fit in rivals if fit.cost < limit]
 
 
@@ -203,9 +191,3 @@ def _whitened_cost(candidate: Candidate) -> float:
     """Return the cost of its errors once whitened, whether or not the fit had a noise model."""
     variances = np.nanmean(candidate.innovations**2, axis=0) + FLOOR**2
     return float(candidate.grid.seen.sum(axis=0) @ np.log(variances))
-
-
-def physical_spread(candidate: Candidate) -> Array:
-    """Return the independent errors of its physical parameters, shape (errors, P)."""
-    assert candidate.fit.physics is not None
-    return candidate.fit.physics.spread(candidate.root[candidate.quadratic.physical].T)
