@@ -503,7 +503,8 @@ print(f"Staircase: error {plain:.2%}, against the delayed burst {lagged:.2%}")
 # Both hold. Keep the staircase for inputs that really were held.
 #
 # `hd_pbsid` projects outputs with `"linear"`, and inputs by the record's `hold`, which says
-# whether they were held (`"zero"`) or moved smoothly (`"linear"`). Each signal is integrated over its own
+# whether they were held (`"zero"`) or moved smoothly (`"linear"`). A third hold, `"bandlimited"`, suits signals that were
+# sampled only a few times in each period, and applies to the outputs too. Each signal is integrated over its own
 # instants, which is why inputs and outputs need not share them.
 #
 # ## Choosing the highest order

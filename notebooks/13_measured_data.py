@@ -64,7 +64,8 @@ record
 # %% [markdown]
 # A continuous-time model must know what the input did between the samples, and that is the record's **hold**.
 # These were read every 9 s from continuous traces, so we join them by straight lines: a linear hold.
-# A computer that sets a valve once a sample, and leaves it there, would call for `hold="zero"`.
+# A computer that sets a valve once a sample, and leaves it there, would call for `hold="zero"`. A measured input that moves
+# fast, as in a vibration test, calls for `hold="bandlimited"`: [lesson 15](15_physical_parameters.ipynb#When-the-force-is-measured) shows why.
 #
 # Before any fitting we put the second half aside. The delay, the order and the model will come from the
 # first half alone, so that the second can judge them. We cut in time, not at random: neighbouring samples
@@ -87,7 +88,8 @@ plt.show()
 # - The output is the input upside down and a little later. Expect a negative gain and a lag.
 # - The output sits far from zero. `identify` fits this operating point as a constant **offset**, so we subtract nothing.
 # - The input is smooth. It tells us about slow behaviour, and little about fast.
-# - No signal sticks at a limit, and no sample is missing.
+# - No signal sticks at a limit, and no sample is missing. Nor does one jump by a whole turn, as a logged angle does. That would need
+#   `np.unwrap` first, and `identify` would say so.
 #
 # ## Look for the delay
 #
@@ -261,7 +263,7 @@ plt.show()
 # offset are fitted afresh, since they belong to the experiment and not to the plant.
 
 # %%
-figure = model.plot_fit(second)
+figure = model.plot_fit(second, inputs=True)
 figure.axes[-1].set_xlabel("time (s)")
 plt.show()
 
@@ -386,6 +388,33 @@ plt.show()
 # as right, and the plant as unchanging. The held-out half has put the latter in doubt, so the true
 # uncertainty is at least this large, and may be larger.
 #
+# ## Forecast
+#
+# Given the gas rate to come, what will the CO₂ do? `model.forecast` finds the state at the end of a measured record, and runs on from there.
+# The disturbance runs on too: its recent values say much about the next few samples, and little about later ones. So the band starts
+# narrow and widens. It holds the model's own errors as well. We forecast the 40 samples after the first half, from their inputs alone.
+
+# %%
+future = hdpbsid.Record(second.t[:40], second.u[:40])
+ahead, expected, doubt = (np.ravel(part) for part in model.forecast(first, future))
+assert doubt[-1] > 1.5 * doubt[0]
+outside = np.abs(second.y[:40, 0] - expected) > 1.96 * doubt
+assert 1500 < ahead[outside][0] < 1530
+
+figure, ax = plt.subplots(figsize=(8, 2.8))
+shown = record.between(half - 180, ahead[-1] + 1)
+ax.plot(shown.t, shown.y, ".", color=COLORS["data"], label="measured")
+ax.plot(ahead, expected, color=COLORS["identify"], label="forecast")
+band = expected - 1.96 * doubt, expected + 1.96 * doubt
+ax.fill_between(ahead, *band, color=COLORS["identify"], alpha=0.25, lw=0, label="95% band")
+ax.set(xlabel="time (s)", ylabel="CO₂ (%)")
+ax.legend()
+plt.show()
+
+# %% [markdown]
+# The band holds every sample for three minutes. After 1,500 s the CO₂ leaves it again and again, just where we saw the residuals grow.
+# A forecast takes the disturbance to go on as it did in the record that was fitted.
+#
 # ## Hand it on
 #
 # `to_control` gives the model to python-control. That library has no pure delay, so `pade=3` puts a rational approximation with
@@ -419,7 +448,7 @@ assert np.array_equal(again.gain_std, model.gain_std)
 #
 # `read_record` reads delimited text, .xlsx, .mat, .npz and pandas DataFrames. It takes files as they come: this
 # one has a title, a units row, semicolons, decimal commas, time stamps, two missing samples and a row of averages. Always print the record: it counts the
-# rows that were not samples, and the values that were lost. A lost output becomes `np.nan`, and the fit counts only the samples
+# rows that were not samples, and the values that were lost. Time stamps become seconds, and the record and its models then say so. A lost output becomes `np.nan`, and the fit counts only the samples
 # that exist. Values that are there but false, such as spikes, are a topic of the next lesson.
 
 # %%

@@ -341,6 +341,71 @@ print(vague.parameter_std)
 # This test looks only at small changes. Two answers can also lie far apart, with nothing but worse fits
 # between them. Exercise 15.3 has such a pair, which only the many starts can find.
 #
+# ## A known level
+#
+# Knowledge from outside the record can also be a level. A warm block is heated at a constant power $u$. With the heat capacity $C$
+# and the loss $h$, its temperature above the room's obeys $C\dot y = u - h\,y$, so
+#
+# $$
+# y(t) = \frac{u}{h} + \Big(y(0) - \frac{u}{h}\Big)\,e^{-ht/C}.
+# $$
+#
+# The record shows the rate $h/C$ and the final level. By default an unknown offset is added to $y$, and then that level says nothing:
+# the record is refused. But we know that no power means no rise. `offsets=False` says so, and the level gives $h$.
+
+# %%
+seconds = np.arange(200.0)
+rise = 40 / 0.5 + (30 - 40 / 0.5) * np.exp(-0.5 * seconds / 60)  # C = 60, h = 0.5, y(0) = 30
+warm = hdpbsid.Record(
+    seconds, np.full(200, 40), rise + np.random.default_rng(1).normal(0, 0.1, 200)
+)
+
+
+def block(C, h):
+    return [[-h / C]], [[1 / C]], [[1]], 0
+
+
+heat = hdpbsid.identify_parameters(warm, block, {"C": 10, "h": 1}, offsets=False, progress=False)
+for name, truth in {"C": 60, "h": 0.5}.items():
+    assert abs(heat.parameters[name] - truth) < 3 * heat.parameter_std[name]
+    print(f"{name} = {heat.parameters[name]:.3g} ± {heat.parameter_std[name]:.1g}")
+
+# %% [markdown]
+# ## When the force is measured
+#
+# So far a computer set the force and held it. In a vibration test the force is smooth, and we *measure* it, behind an **anti-alias filter**
+# that removes all frequencies above half the sampling rate: the **Nyquist frequency**. By the sampling theorem of Whittaker and Shannon,
+# just one such *band-limited* curve passes through the samples. It is neither a staircase nor straight lines, and `hold="bandlimited"` asks for it.
+#
+# We shake our mass with 60 sinusoids, up to 0.8 of the Nyquist frequency, and sample only eight times in each period of its resonance.
+# Each sinusoid's response is known exactly from the transfer function. Then we fit under each hold.
+
+# %%
+step = 2 * np.pi / 5 / 8
+instants, omega = step * np.arange(400), np.linspace(0.3, 0.8 * np.pi / step, 60)
+phases = np.random.default_rng(2).uniform(0, 2 * np.pi, 60)
+waves = np.exp(1j * (np.outer(instants, omega) + phases))
+exact = 1 / (50 - 2 * omega**2 + 0.6j * omega)
+force, motion = waves.sum(axis=1).real, (waves @ exact).real
+motion += np.random.default_rng(3).normal(0, 0.01 * motion.std(), 400)
+
+misses = {}
+for hold in ("zero", "linear", "bandlimited"):
+    found, told = fit_and_tell(hdpbsid.Record(instants, force, motion, hold=hold), structure, guess)
+    misses[hold] = np.abs(found.frequency_response(omega).ravel() / exact - 1).max()
+    print(f"{hold:12} response off by up to {misses[hold]:4.0%}, {'a' if told else 'no'} warning")
+assert misses["bandlimited"] < 0.005 < 0.03 < misses["linear"] < misses["zero"]
+
+# %% [markdown]
+# Straight lines cut the corners of the force, so the model sees a weaker one and makes up for it with more gain. A staircase also lags
+# the force by half a sample. The warnings say that something is wrong, and only the right hold mends it.
+#
+# A measured force carries noise too, which the fit takes for a force that had no effect. Noise of 20% of the input's size
+# lowers the gain by the factor $1/(1 + 0.2^2)$, or 4%, however long the record. If you have the command that drove the shaker, make that
+# the input, and both measurements the outputs. The plant is then the ratio of their two responses.
+#
+# A real structure has many resonances, or *modes*. A model with several shows a table of their frequencies and damping ratios in place of its formula.
+#
 # ## What to remember
 #
 # - A black box's states are an arbitrary mixture, so its entries mean nothing. Its response does.
@@ -350,6 +415,7 @@ print(vague.parameter_std)
 # - Parameters are identifiable only if every change of them changes the response. A zero singular value
 #   of the Jacobian shows a change that does not.
 # - The black box also tests the physics: if it fits clearly better, the equations lack something.
+# - Tell the fit what you know: the level at rest, and what the input did between its samples.
 #
 # ## Exercises
 #

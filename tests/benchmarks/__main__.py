@@ -12,7 +12,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from . import everyday, measured, physical, records, report, simulated, speed, unseen
+from . import beyond, everyday, measured, physical, records, report, simulated, speed, unseen
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -37,6 +37,9 @@ def rows(options):
     for name in physical.CASES:
         run = partial(physical.row, name, size.trials, simulated.SEED, options.jobs)
         found[f"physical_{name}"] = run
+    for name in beyond.CASES:
+        trials = size.trials * (5 if "forecast" in name else 1)  # each gives one error per horizon
+        found[name] = partial(beyond.row, name, trials, simulated.SEED, options.jobs)
     found["feedback_reference"] = partial(simulated.feedback_reference, size)
     found["table_1"] = partial(simulated.table_1, size)
     if options.data:

@@ -79,6 +79,7 @@ WARNINGS = {
     "The input seems": "feedback",
     "The record seems to have another": "delay",
     "The record seems to have the wrong": "hold",
+    "The input looks": "band-limited",
     "The plant looks": "nonlinear",
     "Bad samples": "bad samples",
     "The structure fits": "worse than the black box",
@@ -265,6 +266,40 @@ def _everyday_targets(results):
             yield label, f"{value:.1f}", *((f"≤ {most}", value <= most) if most else ("", None))
 
 
+def _beyond(results):
+    if row := results.get("bandlimited"):
+        error, covered, warned = 100 * max(row[0]), 100 * np.mean(row[1]), 100 * np.mean(row[2])
+        yield (
+            "Band-limited input: largest error of the response; bands cover; warned (%)",
+            f"{error:.2f}; {covered:.1f}; {warned:.0f}",
+            "≤ 1; 92 to 98",
+            error <= 1 and 92 <= covered <= 98,
+        )
+    if row := results.get("hold_not_given"):
+        safe = 100 * np.mean(np.less(row[0], 0.01) | np.array(row[1], bool))
+        label = "The same with no `hold`: within 1%, or told of the option (%)"
+        yield label, f"{safe:.0f}", "100", safe == 100
+    if row := results.get("noisy_input"):
+        label = "20% noise on the input: mean gain over the true one; by way of the command"
+        yield label, "; ".join(f"{np.mean(ratios):.3f}" for ratios in row), "", None
+    for kind in ("white", "wandering"):
+        if row := results.get(f"forecast_{kind}"):
+            covered = 100 * np.mean(np.abs(row) <= 1.96, axis=1)
+            yield (
+                f"Forecast bands that cover at 1; 10; 100 samples ahead, {kind} disturbance (%)",
+                "; ".join(f"{share:.1f}" for share in covered),
+                "92 to 98",
+                all(92 <= share <= 98 for share in covered),
+            )
+    if row := results.get("warm_body"):
+        errors, covered = (
+            100 * np.sqrt(np.mean(np.square(row[:2]), axis=1)),
+            np.abs(row[2:]) <= 1.96,
+        )
+        label = "Warm body under constant power: RMS error of capacity; of loss; covered (%)"
+        yield label, "{:.2f}; {:.2f}; {:.0f}".format(*errors, 100 * covered.mean()), "", None
+
+
 def _physical(results):
     body = []
     for key, label in PHYSICAL.items():
@@ -328,6 +363,7 @@ def markdown(results):
         for *cells, met in (
             *_measured_targets(results),
             *_everyday_targets(results),
+            *_beyond(results),
             *_table_1(results.get("table_1")),
             *_speed(results),
         )

@@ -11,7 +11,7 @@ from ..._checks import Array
 from ...analysis.simulation.predictor import System
 from ...analysis.simulation.sample_grid import SampleGrid
 from ...analysis.simulation.stability import clamp, diverges, from_kalman_gain
-from ..fitting.coordinates import truncate
+from ..fitting.coordinates import balance
 from ..fitting.fit import Fit, evaluate, settle
 from ..fitting.likelihood import with_best_inputs
 from ..fitting.structure import Structure
@@ -22,9 +22,7 @@ _SUBSEGMENTS = 24  # enough for a start, so that its cost does not grow with the
 _KEPT = 3  # further down the ranking, an initial estimate seldom leads to a better minimum
 _GLANCE = 10_000  # rows on which a long record's initial estimates are first compared
 _ENOUGH = 100  # values of each output in that glance: several for each constant that it must fit
-_LIVELY = (
-    0.3  # of an input's spread: with less in the glance, noise would rank the initial estimates
-)
+_LIVELY = 0.3  # of an input's spread: with less in the glance, noise would rank the estimates
 _SLOW = 30  # a glance that lasts fewer times 1/β holds less than half a subsegment at that scale
 _REGRESSORS = 180  # past this, a longer past costs much and adds little that other channels lack
 
@@ -55,15 +53,12 @@ class FirstStage:
         """Return the record seen at one time scale."""
         return self.signals.view(beta, depth, self.n_max, _SUBSEGMENTS)
 
-    def ranked(self, structure: Structure, spare: int = 0) -> list[Fit]:
-        """Return the best few estimates, as fits of the structure but with no noise filter yet.
-
-        With `spare` states, that many more are identified, and the strongest are kept.
-        """
-        order, size = structure.order, structure.order + spare
-        shortest = max(ceil(size / self.grid.y.shape[1]), self.future or 0)
+    def ranked(self, structure: Structure) -> list[Fit]:
+        """Return the best few estimates, as fits of the structure but with no noise filter yet."""
+        order = structure.order
+        shortest = max(ceil(order / self.grid.y.shape[1]), self.future or 0)
         # Depths come in steps of 6, so that neighbouring orders share their projections.
-        deepest = min(6 * ceil((size + 4) / 6), _REGRESSORS // self.signals.value.shape[1])
+        deepest = min(6 * ceil((order + 4) / 6), _REGRESSORS // self.signals.value.shape[1])
         depth = self.past or max(shortest + 2, deepest)
         if depth not in self.views:
             betas = [self.beta] if self.beta else self.signals.scales()
@@ -71,13 +66,11 @@ class FirstStage:
             self.views[depth] = [view for view in views if view]
         found = []
         for view in self.views[depth]:
-            longest = int(
-                view.beta * view.length / 4
-            )  # the shifts must die out within a subsegment
-            pasts = {min(depth, max(past, shortest + 1)) for past in (size + 1, longest)}
+            longest = int(view.beta * view.length / 4)  # the shifts must die out in a subsegment
+            pasts = {min(depth, max(past, shortest + 1)) for past in (order + 1, longest)}
             for past in [self.past] if self.past else sorted(pasts):
-                found += self._estimate(view, order, size, past, structure.feedthrough)
-        if not (spare or self.n_max or self.beta or self.past or self.future) or not self.driven:
+                found += self._estimate(view, order, past, structure.feedthrough)
+        if not (self.n_max or self.beta or self.past or self.future) or not self.driven:
             found += [InitialEstimate(*pair) for pair in from_a_decay(self.grid, order)]
         return self._rank(found, structure)
 
@@ -90,21 +83,21 @@ class FirstStage:
                 and past
                 and (view := self.signals.view(seen.beta, seen.depth, seen.n_max, None))
             ):
-                again = self._estimate(view, n, n, past, structure.feedthrough)
+                again = self._estimate(view, n, past, structure.feedthrough)
                 ranked += self._rank(again, structure)
         return min(ranked, key=lambda fit: fit.cost) if ranked else None
 
     def _estimate(
-        self, view: View, order: int, size: int, past: int, feedthrough: bool
+        self, view: View, order: int, past: int, feedthrough: bool
     ) -> list[InitialEstimate]:
-        """Return the `order` strongest of `size` states, or nothing if the algebra breaks down."""
+        """Return the estimate from one view, or nothing if the algebra breaks down."""
         self.tick()
         future = self.future or past
         with suppress(ValueError):
-            if size <= future * self.grid.y.shape[1]:
-                matrices, s = view.model(size, past, future, feedthrough)
-                strongest = truncate(System(*matrices), self.grid.slowest, order)
-                return [InitialEstimate(strongest, s, view, past, future)]
+            if order <= future * self.grid.y.shape[1]:
+                matrices, s = view.model(order, past, future, feedthrough)
+                balanced = balance(System(*matrices), self.grid.slowest)[0]
+                return [InitialEstimate(balanced, s, view, past, future)]
         return []
 
     def _rank(self, estimates: list[InitialEstimate], structure: Structure) -> list[Fit]:

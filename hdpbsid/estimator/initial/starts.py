@@ -103,8 +103,6 @@ class Starts:
             if n > size and structure in self.fits:
                 yield self._grown(self._refined(self._shrunk(self.fits[structure], size)), size)
         yield from estimates[2:]
-        # Strong noise dynamics can crowd a weak mode out, unless there are states to spare.
-        yield from self.first_stage.ranked(plain, spare=2)
 
     def _relative(self, structure: Structure, order: int) -> Fit | None:
         """Return the fit of this order whose structure differs least, and the best of those."""
