@@ -293,14 +293,15 @@ class Model:
         past : Record
             What was measured. The state and the offsets are fitted to it, from its last gap on.
         future : Record
-            ``Record(t, u)``, from the end of `past` on, with its clock and its hold.
+            ``Record(t, u)``, from the end of `past` on, with its clock and its hold. Any outputs
+            are ignored, so for a model with no inputs give ``Record(t, None, 0 * t)``.
 
         Returns
         -------
         t : ndarray, shape (M,)
         y, std : ndarray, shape (M, n_y)
             A measurement lies within y ± 1.96 std 95% of the time: the band holds the noise and the
-            model's own errors. `std` is NaN without error bars, and from a file before format 3.
+            model's own errors. `std` is NaN if the model did not store the size of its noise.
         """
         from .analysis import forecast
 

@@ -65,6 +65,7 @@ class Record:
     notes: tuple[str, ...] = ()
     _hold_guessed = False
     _in_seconds = False  # it was timed by dates or durations, so the unit of time is known
+    _origin: Any = None  # the stamp from which those seconds count, if that is known too
 
     def __init__(
         self,
@@ -80,7 +81,8 @@ class Record:
         if hold not in (None, *HOLDS):
             raise ValueError(f'hold must be "zero", "linear", "bandlimited" or None, not {hold!r}.')
         self.t = _checks.instants("t", _seconds(t, t))
-        self._in_seconds = _kind(_stamps(t)) in "mM"
+        if isinstance(stamps := _stamps(t), np.ndarray) and stamps.dtype.kind in "mM":
+            self._in_seconds, self._origin = True, stamps.flat[0]
         self.t_y = self.t if t_y is None else _checks.instants("t_y", _seconds(t_y, t))
         if u is None and y is None:
             raise ValueError("u and y are both None: a record needs inputs, outputs or both.")
@@ -131,7 +133,7 @@ class Record:
             input_names=self.input_names,
             output_names=self.output_names,
         )
-        part._hold_guessed, part._in_seconds = self._hold_guessed, self._in_seconds
+        vars(part).update({k: v for k, v in vars(self).items() if k.startswith("_")})
         return part
 
     def plot(self, axes: Any = None) -> Any:
@@ -225,7 +227,7 @@ def channel_names(
 def _seconds(t: Any, origin: Any) -> Any:
     """Turn dates and durations into seconds, subtracting first so that no digit is lost."""
     t, origin = _stamps(t), _stamps(origin)
-    kinds = [_kind(t), _kind(origin)]
+    kinds = [stamps.dtype.kind if isinstance(stamps, np.ndarray) else "" for stamps in (t, origin)]
     if not {"m", "M"} & set(kinds):
         return t
     if kinds[0] != kinds[1]:
@@ -235,11 +237,6 @@ def _seconds(t: Any, origin: Any) -> Any:
             raise ValueError("Months and years have no fixed length: give durations in days.")
         t = t.astype("M8[D]")
     return (t - origin.ravel()[:1]) / np.timedelta64(1, "s")
-
-
-def _kind(t: Any) -> str:
-    """Return NumPy's letter for the type of `t`: "M" for dates, and "m" for durations."""
-    return t.dtype.kind if isinstance(t, np.ndarray) else "O"
 
 
 def _stamps(t: Any) -> Any:

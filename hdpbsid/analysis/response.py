@@ -78,7 +78,7 @@ def prepare(model: Model, record: Record, prediction: bool | None, whole: bool =
     if grid.seen.sum(axis=0).min() <= len(model.A) + 1:
         raise ValueError(
             "Too few samples: fitting the start state needs more measured values of each output "
-            "than the model has states. Use a longer record."
+            "than the model has states, after its delay. Use a longer record."
         )
     if (unstable := diverges(model.A, grid)) and not prediction:
         message = "The model is unstable, so its simulation of this record diverges. "

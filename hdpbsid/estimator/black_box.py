@@ -105,9 +105,14 @@ def find_black_box(records: list[Record], options: Options, tick: Callable[[], o
         records = [usable_samples.from_the_strike(record) for record in records]
         validation = [usable_samples.from_the_strike(record) for record in validation]
     raw = lay_out(records)
-    # With no offsets, a constant input shows the gain, though not what came before the record.
-    constant = not options.offsets and at_rest is not True and usable_samples.never_moves(raw)
-    starts = usable_samples.likely_starts(raw, False if constant else at_rest, earlier)
+    # With no offsets, a constant input is a step if the outputs start at zero. If they do not, it
+    # still shows the gain, though no zero and no delay.
+    constant = usable_samples.constant_inputs(raw) & (not options.offsets)
+    if constant.any() and at_rest is None:
+        at_rest = usable_samples.starts_at_zero(records)
+    if constant.any() and not at_rest and given is None:
+        raise ValueError("A constant input shows no delay unless at_rest=True. Give the delay.")
+    starts = usable_samples.likely_starts(raw, at_rest, earlier)
     first, vagueness = usable_samples.resting_input(raw)
     raw = raw.delayed(np.zeros(n_u) + (0 if given is None else given), first)
     usable = raw.without(usable_samples.unexplained(raw, starts[0] != "moving"))
@@ -116,7 +121,7 @@ def find_black_box(records: list[Record], options: Options, tick: Callable[[], o
     suspected = faults.suspects(raw) if outliers else None
     usable = usable if suspected is None else usable.without(suspected > 0)
     earlier = np.zeros(n_u) if earlier is None else earlier
-    units = choose_units(usable, records[0], earlier if at_rest or constant else None)
+    units = choose_units(usable, records[0], earlier if at_rest or constant.any() else None)
     known = Knowledge(
         range(lowest, (order or highest) + 1),
         delays=given is None,
@@ -126,7 +131,8 @@ def find_black_box(records: list[Record], options: Options, tick: Callable[[], o
         static=order is None and bool(n_u),
         thorough=bool(validation),
         no_offset=not options.offsets,
-        no_zeros=records[0].y.shape[1] * (constant and n_u == 1),
+        constant=() if at_rest else tuple(constant.tolist()),
+        n_y=records[0].y.shape[1],
         **said,
     )
 
@@ -139,14 +145,14 @@ def find_black_box(records: list[Record], options: Options, tick: Callable[[], o
         future=options.future,
         stated=(earlier - units.u_mean) / units.u,
     )
-    field, winner, sweep, kinds = usable_samples.search_until_settled(
+    winner, sweep, kinds = usable_samples.search_until_settled(
         units.apply(raw), suspected, units, known, first_stage_on
     )
     if winner is None:
         raise ValueError(_NO_MODEL)
     bad = report.set_aside(records, raw, kinds)
     context = report.Context(records, sweep.first_stage, units, given, bad)
-    winner, model = report.chosen(field, winner, validation, context)
+    winner, model = report.chosen(sweep.field, winner, validation, context)
     refined = model
     if not options.refine:
         if not (rough := report.first_stage_fit(winner, sweep.first_stage)):

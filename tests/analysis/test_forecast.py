@@ -125,6 +125,39 @@ def test_the_past_may_have_gaps_missing_and_bad_samples_and_the_future_any_insta
     assert_allclose(std, 0.02, rtol=0.1)
 
 
+def test_a_bad_sample_in_the_past_draws_a_warning_and_a_late_gap_an_error():
+    y = logged(LAGS).y.copy()
+    model = told(split(y, 500)[0], 2)[0]
+    y[880] = -999
+    with pytest.warns(UserWarning, match="strays from the model") as caught:
+        model.forecast(*split(y, 900))
+    assert caught[0].filename == __file__
+    kept = np.r_[:800, 898:900]
+    with pytest.raises(ValueError, match="gap until 89.8"):
+        model.forecast(Record(T[kept], STAIRS[kept], y[kept]), split(y, 900)[1])
+
+
+def test_two_records_of_date_stamps_share_one_clock():
+    stamps = np.datetime64("2024-03-01") + np.arange(1000) * np.timedelta64(100, "ms")
+    y = from_rest(LAGS, STAIRS)
+    past = Record(stamps[:900], STAIRS[:900], y[:900]).between(10)
+    t, ahead, _ = LAGS.forecast(past, Record(stamps[900:], STAIRS[900:]))
+    assert_allclose([t, ahead[:, 0]], [T[900:], y[900:]], atol=1e-8)
+
+
+def test_a_slow_sensor_shares_the_noise_that_a_fast_one_feeds_to_the_state():
+    """Both read a random walk, which only the fast one's innovations drive."""
+    model = Model([[0]], [[1]], [[1], [1]], [[0], [0]], [[0.5 / STEP, 0]])
+    power, intervals = np.ones((2, len(FREQUENCIES))), STEP * np.array([1, 10])
+    model._noise_spectrum = NoiseSpectrum(power, np.eye(2), intervals, np.zeros(2))
+    e = rng().standard_normal((1000, 2))
+    y = (from_rest(transfer([1], [1, 0]), STAIRS) + 0.5 * (e[:, 0].cumsum() - e[:, 0]))[:, None] + e
+    y[np.arange(1000) % 10 < 9, 1] = np.nan
+    std = model.forecast(*split(y, 900)).std
+    assert_allclose(std[9:, 1], std[9:, 0], rtol=0.02)
+    assert std[50, 1] ** 2 == pytest.approx(1 + 0.25 * 50, rel=0.1)
+
+
 def test_a_saved_model_forecasts_alike_and_an_older_file_has_no_band(tmp_path):
     past, future = split(logged(LAGS).y, 900)
     model = told(past, 2)[0]
@@ -141,7 +174,8 @@ def test_a_saved_model_forecasts_alike_and_an_older_file_has_no_band(tmp_path):
 @pytest.mark.parametrize(
     ("future", "message"),
     [
-        (Record([0, 1], [0, 0]), "on the past's clock"),
+        (Record([0, 1], [0, 0]), "must follow on"),
+        (Record([110, 110.1], [0, 0]), "must follow on"),
         (Record([100, 101], np.eye(2)), "has 1 inputs"),
         (Record([100, 101], [0, 1], hold="linear"), "one hold"),
         (Record([100, 1e9], [0, 1]), "less far ahead"),

@@ -130,7 +130,8 @@ def warm_body(rng):
     y = signal.lsim((A, B, C, [[0]]), np.full(len(t), 40.0), t, start)[1]
     record = Record(t, np.full(len(t), 40.0), y + rng.normal(0, 3e-4 * level, len(t)))
     guess = {name: value * log_uniform(rng, 1 / 3, 3) for name, value in truth.items()}
-    model = hdpbsid.identify_parameters(record, hot_end, guess, offsets=False, progress=False)
+    known = {"offsets": False, "bounds": {"r": (0.03, None)}}  # else the two lags could swap
+    model = hdpbsid.identify_parameters(record, hot_end, guess, progress=False, **known)
     misses = {name: model.parameters[name] - truth[name] for name in ("C", "h")}
     return [
         miss / unit[name] for unit in (truth, model.parameter_std) for name, miss in misses.items()

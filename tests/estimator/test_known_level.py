@@ -22,7 +22,8 @@ def warm(start, power=30, seed=0):
 def test_a_warm_body_under_constant_power():
     with pytest.raises(ValueError, match="constant.*offsets=False"):
         identify(warm(80))
-    model = identify_parameters(warm(80), hot_end, {"C": 30, "h": 0.3, "r": 1}, offsets=False)
+    guess, sensor_is_faster = {"C": 30, "h": 0.3, "r": 1}, {"r": (0.03, None)}
+    model = identify_parameters(warm(80), hot_end, guess, bounds=sensor_is_faster, offsets=False)
     for name, value in TRUTH.items():
         assert abs(model.parameters[name] - value) < 4 * model.parameter_std[name] < 0.1 * value
     box = model.black_box
@@ -31,7 +32,8 @@ def test_a_warm_body_under_constant_power():
 
 
 def test_several_records_at_different_powers():
-    model = identify([warm(80), warm(200, 5, seed=1)], offsets=False)
+    model, messages = told([warm(80), warm(200, 5, seed=1)], offsets=False)
+    assert len(messages) == 1 and "only the poles and the gain" in messages[0]
     assert abs(model.gain - 10) < 4 * model.gain_std < 0.02
 
 
@@ -49,8 +51,34 @@ def test_a_step_at_the_first_sample_and_an_integrator():
     assert_allclose(model.poles, [-1, 0], atol=0.01)
 
 
+def test_a_constant_input_with_outputs_that_start_at_zero_is_a_step():
+    for plant in (transfer([6, 2], [8, 9, 1]), transfer([2], [4, 1], 0.62)):
+        model, messages = told(logged(plant, step(0)), offsets=False, delay="auto")
+        agrees(model, plant, slack=0.02)
+        assert not messages
+
+
+def test_a_constant_input_beside_a_moving_one():
+    lag = logged(transfer([3], [1, 1]))
+    y = lag.y[:, 0] + 60 - 40 * np.exp(-lag.t / 20)
+    model = told(Record(lag.t, np.c_[np.full(1000, 30), lag.u], y), offsets=False)[0]
+    assert_allclose(model.poles, [-1, -0.05], rtol=0.01)
+    assert_allclose(model.gain, [[2, 3]], rtol=0.01)
+
+
+def test_cooling_with_no_input():
+    t = np.arange(400) / 2
+    y = 60 * np.exp(-t / 150) + 0.05 * rng().standard_normal(400)
+    assert_allclose(identify(Record(t, None, y), offsets=False).poles, [-1 / 150], rtol=1e-3)
+    assert "offsets=False" in told(Record(t, None, y + 22), offsets=False)[1][0]
+    with pytest.raises(ValueError, match=r"Record\(t, None, y\)"):
+        identify(Record(t, 0 * t, y), offsets=False)
+    with pytest.raises(ValueError, match="shows no delay"):
+        identify(warm(80), offsets=False, delay="auto")
+
+
 def test_the_model_fits_no_offset_afterwards_either(tmp_path):
-    identify(record := warm(80), offsets=False).save(tmp_path / "model.json")
+    told(record := warm(80), offsets=False)[0].save(tmp_path / "model.json")
     model = load_model(tmp_path / "model.json")
     shifted = Record(record.t, record.u, record.y + 50)
     assert model.fit(record) > 99.8 and model.fit(shifted) < 90

@@ -31,7 +31,7 @@ class Inputs(NamedTuple):
     slope: Array  # (K, n_u) the rate until the next sample; no columns if every hold is zero
     spares: Array  # (segments,) where the spare samples are
     tolerance: float  # instants this close differ by rounding alone
-    vague: float  # how long after its first sample an input is known only roughly
+    lead_in: float  # the time after its first sample for which an input is known only roughly
 
     def read(self, clock: Array, spare: Array, delays: Array) -> tuple[Array, Array, Jumps]:
         """Return the delayed inputs and their slopes at N instants, and the jumps between those.

@@ -62,7 +62,12 @@ class NoiseSpectrum(NamedTuple):
 
 
 def _power(w: Array) -> Array:
-    """Return the spectrum of nearly white errors at the FREQUENCIES, whatever their mean."""
+    """Return the spectrum of nearly white errors at the FREQUENCIES, whatever their mean.
+
+    The coefficients of a cosine transform are nearly independent, with the spectrum for their
+    variances. That is taken to be a size times `rise`: 1 above the high corner, growing like a
+    random walk's below it, and level again below the low corner.
+    """
     squares, k = dct(w, norm="ortho")[1:] ** 2 + 1e-100, np.arange(1, len(w))
     band = np.unique((_BANDS * np.log(k)).astype(int), return_inverse=True)[1]
     counts = np.bincount(band)

@@ -14,7 +14,7 @@ from ..._checks import Array
 from ...record import REACH, Record, upsample
 from .inputs import Inputs, Jumps
 
-_GAP = 4.5  # usual steps: up to three lost rows in a row are no gap
+GAP = 4.5  # usual steps: up to three lost rows in a row are no gap
 _BLACKOUT = 20  # usual steps without any output, after which a predictor has lost the plant
 _FEW = 10  # moves: with more, the start of a record holds little of what there is to learn
 _MANY = 100  # output samples for each blackout, below which the outputs just come in clusters
@@ -72,7 +72,7 @@ class SampleGrid:
     @property
     def arrived(self) -> Array:
         """Whether every delayed input is known by the time of each row, shape (N,)."""
-        first = self.inputs.t[self.spare + 1] + self.inputs.vague
+        first = self.inputs.t[self.spare + 1] + self.inputs.lead_in
         return self.clock + self.inputs.tolerance >= first + self.delays.max(initial=0)
 
     def delayed(self, delays: Array, before: Array | None = None) -> "SampleGrid":
@@ -173,13 +173,13 @@ class SampleGrid:
 
     def in_units(self, time: float, u: Array, y: Array) -> "SampleGrid":
         """Return the sample grid with time and each channel divided by these."""
-        t, values, slope, spares, tolerance, vague = self.inputs
+        t, values, slope, spares, tolerance, lead_in = self.inputs
         slope = slope * time / u[: slope.shape[1]]
         return replace(
             self,
             t=self.t / time,
             y=self.y / y,
-            inputs=Inputs(t / time, values / u, slope, spares, tolerance / time, vague / time),
+            inputs=Inputs(t / time, values / u, slope, spares, tolerance / time, lead_in / time),
             clock=self.clock / time,
             delays=self.delays / time,
         )
@@ -219,13 +219,13 @@ def lay_out(records: Sequence[Record], *, whole: bool = False) -> SampleGrid:
     sampled[spares[:-1]] = offsets - margin / 2
     slope, sizes = np.vstack(slopes), np.diff(starts)
     slope = slope if slope.any() else slope[:, :0]
-    vague = max(map(_vague_ends, records))
+    lead_in = max(map(_lead_in, records))
     return SampleGrid(
         t=np.concatenate(t),
         y=np.vstack(y),
         starts=starts,
         rows=np.concatenate([own + start for own, start in zip(rows, starts, strict=False)]),
-        inputs=Inputs(sampled, np.vstack(u), slope, spares[:-1], max(tolerances), vague),
+        inputs=Inputs(sampled, np.vstack(u), slope, spares[:-1], max(tolerances), lead_in),
         clock=np.concatenate(t) + np.repeat(offsets, sizes),
         spare=np.repeat(spares[:-1], sizes),
         opens=np.array(opens),
@@ -242,7 +242,7 @@ def long_intervals(t: Array) -> Array:
     step = np.diff(t)
     median, upper = np.quantile(step, [0.5, 0.9], method="lower")
     local = median_filter(step, 9, mode="mirror")
-    return step > np.maximum(_GAP * local, max(_GAP * median, median + 12 * (upper - median)))
+    return step > np.maximum(GAP * local, max(GAP * median, median + 12 * (upper - median)))
 
 
 def makes_few_moves(u: Array, segments: int = 1) -> bool:
@@ -289,7 +289,7 @@ def _even(t: Array, tolerance: float) -> Array:
     return instants if np.abs(t - instants).max() <= tolerance else t
 
 
-def _vague_ends(record: Record) -> float:
+def _lead_in(record: Record) -> float:
     """Return how long, at each end, the input depends on samples from outside the record."""
     smooth = record.hold == "bandlimited" and record.u.size
     return REACH * float(np.diff(record.t).mean()) if smooth else 0.0
@@ -320,7 +320,7 @@ def _segment(record: Record, i: Array, j: Array) -> tuple[Any, ...]:
     slope = np.zeros_like(u)
     if record.hold != "zero":
         slope[1:-1] = np.diff(u[1:], axis=0) / np.diff(t_u)[:, None]
-        known &= t <= t_u[-1] - _vague_ends(record)
+        known &= t <= t_u[-1] - _lead_in(record)
 
     rows = t.searchsorted(t_y)
     y = np.full((len(t), record.y.shape[1]), np.nan)

@@ -33,7 +33,7 @@ def has_offset(winner: Candidate, sweep: Sweep) -> bool:
     The winner itself cannot tell, since it may have spent a slow state on imitating them.
     """
     stage, order = sweep.first_stage, winner.structure.order
-    if not winner.known.no_offset or not (stage.driven or winner.structure.at_rest):
+    if not winner.known.no_offset or any(winner.known.constant):  # that acts just like an offset
         return False
     known = replace(winner.known, no_offset=False, orders=range(1, max(order, 1) + 1))
     if not (free := (other := Sweep(stage, sweep.starts.units, known, {})).run()):
@@ -105,6 +105,7 @@ def _with_free_delays(
         return None
     orders = range(1, min(max(now.order, 1), _SMALL) + 1)
     known = replace(winner.known, orders=orders, delays=True, integrators=None, stable=None)
+    known = replace(known, n_y=grid.y.shape[1])
     stage = FirstStage(shifted, sweep.first_stage.tick, stated=sweep.first_stage.stated)
     small = Sweep(stage, sweep.starts.units, known, {})
     alike = {name: getattr(now, name) for name in ("start", "drift", "gain", "noise_filter")}

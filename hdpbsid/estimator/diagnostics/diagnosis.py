@@ -72,7 +72,8 @@ def wrong_assumption(winner: Candidate, sweep: Sweep, records: list[Record]) -> 
             return (
                 f'The record seems to have the wrong hold: with hold="{other}" it is explained '
                 f'better or more simply than with "{record.hold}". If that is what the input did '
-                f'between its samples, pass hold="{other}" to Record or read_record.'
+                f'between its samples, pass hold="{other}" to Record or read_record. For a smooth '
+                'input that was measured, try hold="bandlimited" too.'
             )
         if apart := assumptions.delays_by_output(winner, sweep):
             each = (f"{record.output_names[i]!r} has about {listed(d)}" for i, d in apart.items())
@@ -108,6 +109,13 @@ def poor_input(winner: Candidate, first_stage: FirstStage, record: Record) -> st
     needed, model = n + 1 + n / n_y, f"order {n}"
     if physics and winner.fit.system.D.size:
         needed, model = len(physics.free) / winner.fit.system.D.size + 1, "these parameters"
+    if any(winner.known.constant) and n > 1 and not physics:
+        name = record.input_names[winner.known.constant.index(True)]
+        return (
+            f"Too little excitation to show any zeros: input {name!r} is constant, so only the "
+            "poles and the gain are measured. The model takes it to have as few zeros as can be. "
+            "If the plant rested until the first sample, pass at_rest=True."
+        )
     views = [view for group in first_stage.views.values() for view in group]
     # A step holds every frequency, but the first stage cannot tell it from a start state.
     if not views or (winner.structure.at_rest and is_step_test(winner.grid)):

@@ -59,7 +59,9 @@ class Quadratic:
             H, levels = np.vstack([fit.system.A, fit.system.C]), len(fit.shared.level)
             G[:, :, self.plant] = fit.shared.response(directions).transpose(1, 2, 0)
             G[:, -n_y:, self.lags.stop : -1] = np.eye(n_y, levels)
-        if (resting := fit.resting).any():  # the own parameters give way to keep the push at -B u
+        # At rest, the first n constants must stay at -B u. The segment's own parameters undo any
+        # other change of them, and are left free only in directions that change none.
+        if (resting := fit.resting).any():
             push = G[resting, :n]
             push[:, :, self.plant] += (directions.B @ grid.before[resting].T).T
             G[resting] -= H @ np.linalg.pinv(H[:n], rtol=SINGULAR) @ push

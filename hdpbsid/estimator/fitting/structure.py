@@ -66,7 +66,8 @@ class Knowledge:
     static: bool = False  # order 0, a plain gain, is allowed beside the `orders`
     thorough: bool = False  # other records will choose, so the sweep goes past an approximation
     no_offset: bool = False
-    no_zeros: int = 0  # the number of outputs, if a constant input shows only their gains
+    constant: tuple[bool, ...] = ()  # for each input, whether it shows its gain and nothing more
+    n_y: int = 1
 
     @property
     def step_test(self) -> bool:
@@ -85,8 +86,9 @@ class Knowledge:
         """
         feedthrough = self.feedthrough
         if feedthrough is None:
-            feedthrough = not (self.delays or self.relay or self.no_zeros)
-        lost = (order - 1) // self.no_zeros if self.no_zeros and not feedthrough else 0
+            feedthrough = not (self.delays or self.relay or any(self.constant))
+        # A constant input is given as few zeros as it can have.
+        lost = tuple((order - 1) // self.n_y if constant else 0 for constant in self.constant)
         return Structure(
             order,
             feedthrough,
@@ -95,24 +97,24 @@ class Knowledge:
             start=self.starts[0],
             integrators=self.integrators or 0,
             no_offset=self.no_offset,
-            excess_degree=(lost,) * (lost > 0),
+            excess_degree=lost if max(lost, default=0) > 0 and not feedthrough else (),
         )
 
-    def allows(self, structure: Structure, n_y: int) -> bool:
+    def allows(self, structure: Structure) -> bool:
         """Whether a structure agrees with what is known, and with itself."""
         lost = max(structure.excess_degree, default=0)
+        hidden = self.relay or any(self.constant)  # such a record cannot show a feedthrough
         return (
             (structure.order in self.orders or (structure.order == 0 and self.static))
             and structure.start in self.starts
             and self.stable in (None, structure.stable)
             and self.feedthrough in (None, structure.feedthrough)
-            and not (self.relay and structure.feedthrough and not self.feedthrough)
+            and not (structure.feedthrough and hidden and not self.feedthrough)
             and self.integrators in (None, structure.integrators)
             and not (self.stable and structure.integrators and self.integrators is None)
             and structure.integrators <= structure.order
-            and not (lost and (structure.feedthrough or lost * n_y >= structure.order))
+            and not (lost and (structure.feedthrough or lost * self.n_y >= structure.order))
             and not (structure.one_offset and (structure.at_rest or structure.no_offset))
             and not (structure.drift and (structure.one_offset or structure.no_offset))
-            and not (self.no_zeros and structure.feedthrough and not self.feedthrough)
             and bool(structure.order or (structure.feedthrough and not structure.gain))
         )

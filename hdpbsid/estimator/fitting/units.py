@@ -83,6 +83,11 @@ def choose_units(grid: SampleGrid, record: Record, stated: Array | None) -> Unit
     if stated is not None:
         steps = (grid.before - stated)[grid.segment] * ~moving * grid.opens[grid.segment, None]
     for name, informative in zip(record.input_names, moving | steps.any(axis=0), strict=True):
+        if not informative and stated is not None:
+            raise ValueError(
+                f"Input {name!r} is constant at its level of rest, so it has no effect to show. "
+                "Leave it out, or excite it. With no input left, use Record(t, None, y)."
+            )
         if not informative:
             raise ValueError(
                 f"Input {name!r} is constant, so its effect cannot be told from an offset. Leave "

@@ -168,7 +168,7 @@ class Starts:
             return None
         start = settle(structure, system, fit.origin, grid)
         if structure.one_offset or structure.no_offset:
-            start = self._with_one_offset(start)
+            start = self._with_tied_constants(start)
         start, e = measure(replace(start, physics=fit.physics))
         moved = (
             later is not None
@@ -190,7 +190,7 @@ class Starts:
             start = replace(start, noise_scale=choose_noise_scale(grid, start.whiten(e)))
         return start
 
-    def _with_one_offset(self, fit: Fit) -> Fit:
+    def _with_tied_constants(self, fit: Fit) -> Fit:
         """Start from the states and the level that come closest to each segment's constants."""
         units, (A, _, C, _, _), known = self.units, fit.system, fit.structure.no_offset
         means = units.u_mean / units.u, units.y_mean / units.y

@@ -97,7 +97,7 @@ class Sweep:
         if found and not found.determined and shows_trend(found.fit, found.e):
             # A slow state that the input does not drive is a disturbance.
             smaller = replace(found.structure, order=order - 1, drift=1, noise_filter=True)
-            if order - 1 in known.orders and known.allows(smaller, self.n_y):
+            if order - 1 in known.orders and known.allows(smaller):
                 self._descend(self.starts.without_slowest(found.fit, smaller))
         if found and found.held_back:
             found = self.fit(replace(found.structure, stable=False)) or found
@@ -190,7 +190,7 @@ class Sweep:
         return self.tried.get(structure)
 
     def _is_new(self, structure: Structure) -> bool:
-        return structure not in self.tried and self.known.allows(structure, self.n_y)
+        return structure not in self.tried and self.known.allows(structure)
 
     def _is_large(self, structure: Structure) -> bool:
         return structure.parameters(self.n_u, self.n_y) > _LARGE

@@ -1,11 +1,10 @@
 """Which samples count: a search is run on those that seem usable, and its winner reviews them.
 
 Two kinds may not count: bad samples, and outputs from before a delayed input arrives, unless the
-record starts at rest. If the review changes its mind about any, the fit is made again.
+record starts at rest. If the review changes its mind about any, the search is run again.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +22,6 @@ from .candidate import Candidate
 from .sweep import Sweep
 
 _PASSES = 3  # reviews: each uncovers faults that the last one hid
-_SLIGHT = 0.15  # a smaller change in the errors' size, or in their number, changes no choice
 _NEGLIGIBLE = 4e-4  # share of the values: so few cleared suspects would narrow the bars by 0.02%
 _MARGIN = 1.2  # times a guessed delay, plus two samples: the fit seldom moves it further
 _LEAD = 5  # samples before a step or a strike, the fewest that show a level
@@ -34,7 +32,6 @@ _QUIET = 0.15  # share of a ring-down's peak that noise stays below
 class Outcome(NamedTuple):
     """The last search, and the samples that it did without."""
 
-    field: list[Candidate]
     winner: Candidate | None
     sweep: Sweep
     kinds: Array  # (N, n_y) of fault
@@ -50,9 +47,20 @@ def is_staircase(u: Array) -> Array:
     return np.mean(np.diff(u, axis=0) == 0, axis=0) > 0.5
 
 
-def never_moves(grid: SampleGrid) -> bool:
-    """Whether some input is constant within every segment."""
-    return not np.diff(grid.u, axis=0)[grid.t[1:] > 0].any(axis=0).all()
+def constant_inputs(grid: SampleGrid) -> Array:
+    """Whether each input is constant within every segment, shape (n_u,)."""
+    return np.count_nonzero(np.diff(grid.u, axis=0)[grid.t[1:] > 0], axis=0) == 0
+
+
+def starts_at_zero(records: list[Record]) -> bool:
+    """Whether the first value of every output is zero, but for its noise."""
+    series = (y[~np.isnan(y)] for record in records for y in record.y.T)
+    return all(abs(y[0]) <= 4 * _noise(y) for y in series if len(y))
+
+
+def _noise(f: Array) -> float:
+    """Return the size of the white noise on a smooth signal."""
+    return float(np.median(np.abs(np.diff(f, 2)))) / _SECOND_DIFFERENCE if len(f) > _LEAD else 0
 
 
 def resting_input(grid: SampleGrid) -> tuple[Array, float]:
@@ -64,7 +72,7 @@ def resting_input(grid: SampleGrid) -> tuple[Array, float]:
     level, error = grid.before.copy(), 0.0
     for segment, j in np.ndindex(level.shape) if is_step_test(grid) else ():
         u = grid.u[slice(*grid.starts[segment : segment + 2]), j]
-        noise = np.median(np.abs(np.diff(u, 2))) / _SECOND_DIFFERENCE if len(u) > _LEAD else 0
+        noise = _noise(u)
         rough = np.mean(np.diff(np.sign(np.diff(u))) != 0) > 0.5 if noise else False
         if rough:
             count = np.argmax(np.r_[np.abs(u - np.median(u[:_LEAD])) > 4 * noise, True]) or 1
@@ -94,7 +102,7 @@ def likely_starts(
     """Return the kinds of start that agree with the user's word, the likeliest first."""
     if at_rest is False or not grid.u.size:
         return ("moving",)
-    if u_before is not None or never_moves(grid):
+    if u_before is not None or constant_inputs(grid).any():
         return ("stated",)
     rests: tuple[Start, ...] = ("first", "stated") if grid.before.any() else ("first",)
     if is_step_test(grid):
@@ -128,7 +136,7 @@ def search_until_settled(
         guess = delays.first_guess(whole.without(kinds > 0))[0]
         whole, early = with_guessed_delays(whole, guess, known.step_test)
     sweep = Sweep(first_stage_on(whole.without((kinds > 0) | early)), units, known, {})
-    winner, field = sweep.run(), sweep.field
+    winner = sweep.run()
     for _ in range(_PASSES):
         if winner is None:
             break
@@ -141,26 +149,9 @@ def search_until_settled(
         grid = whole.delayed(winner.grid.delays).without((found > 0) | unknown)
         dropped, regained = (winner.grid.seen > grid.seen).any(), grid.seen > winner.grid.seen
         if not dropped and regained.mean() < _NEGLIGIBLE:
-            return Outcome(field, winner, sweep, found)
-        again = Sweep(first_stage_on(grid), units, known, {c.structure: c.fit for c in field})
-        if not _is_slight(winner, grid) and (better := again.run()):
-            field, winner = again.field, better
-        elif refitted := again.fit(winner.structure):
-            again.first_stage.views = sweep.first_stage.views
-            # It keeps the standing that it won on the same samples as the others.
-            refitted.score, refitted.approximate = winner.score, winner.approximate
-            refitted.minima = winner.minima
-            field, winner = [refitted if c is winner else c for c in field], refitted
-        else:
+            return Outcome(winner, sweep, found)
+        again = Sweep(first_stage_on(grid), units, known, sweep.fits)
+        if not (better := again.run()):
             break
-        sweep, kinds, early = again, found, unknown
-    return Outcome(field, winner, sweep, kinds)
-
-
-def _is_slight(winner: Candidate, grid: SampleGrid) -> bool:
-    """Whether the winner explains the samples of `grid` about as it did its own."""
-    fit = winner.fit
-    e = replace(fit, grid=replace(fit.grid, y=grid.y)).errors()
-    count = grid.seen.sum() / winner.count
-    size = np.sqrt(np.sum(e**2) / np.sum(winner.e**2) / count)
-    return bool(max(abs(size - 1), abs(count - 1)) < _SLIGHT)
+        winner, sweep, kinds, early = better, again, found, unknown
+    return Outcome(winner, sweep, kinds)

@@ -166,6 +166,12 @@ def test_bands_hold_the_best_model_of_too_low_an_order():
     assert np.mean(list(map(simulated.banded, problems, models))) > 0.85
 
 
+def test_a_gain_under_a_binary_input_is_not_taken_for_on_off_control():
+    u = np.sign(staircase(rng(7), 1000, 1, [25]))
+    model = identify(Record(np.arange(1000), u, 2 * u + 0.01 * rng().standard_normal(u.shape)))
+    assert not len(model.A) and not model.settings["feedback"] and abs(model.gain - 2) < 0.002
+
+
 def test_noisy_experiments_count_for_less():
     quiet = experiment(rng(1), PLANT, 40, even(500)).data
     loud = [experiment(rng(k), PLANT, 10, even(500)).data for k in range(2, 5)]
