@@ -78,6 +78,21 @@ def test_format_1_still_opens():
     assert model.fit(record, prediction=True) > model.fit(record) + 2 > 90
 
 
+def test_format_3_still_opens_with_its_noise_spectrum(tmp_path):
+    """Nor this one."""
+    record, path = oven(), FIXTURES / "format_3.json"
+    _, y, std = load_model(path).forecast(record.between(stop=39), record.between(39))
+    assert_allclose(
+        np.r_[y[[0, -1], 0], std[[0, -1], 0]], [19.7265, 20.1563, 0.020067, 0.036203], 1e-4
+    )
+    whole = json.loads(path.read_text())
+    for key, wrong in (("power", [[1.0]]), ("interval", [0]), ("drift", "x")):
+        damaged = whole | {"noise_spectrum": whole["noise_spectrum"] | {key: wrong}}
+        (tmp_path / "model.json").write_text(json.dumps(damaged))
+        with pytest.raises(ValueError, match="damaged"):
+            load_model(tmp_path / "model.json")
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

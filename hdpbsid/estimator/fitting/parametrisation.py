@@ -25,6 +25,7 @@ _NO_EFFECT = 1e-6  # a singular value that the error of the derivatives could ac
 # A parameter is part of a move without effect if its share is more than that error could make it.
 # The error is magnified by the weakest move that has an effect, though not past the second figure.
 _ROUNDING, _INVOLVED = 1e-7, 1e-3
+_CURVED = 0.5  # relative changes below this are made as factors, which keeps products on course
 
 
 class Unseen(NamedTuple):
@@ -198,8 +199,11 @@ class Physics:
         move = self.spread(amounts[None])[0]
         lower, upper = self.equations.lower, self.equations.upper
         straight, slack = self.values + move, 1e-6 * np.abs(move)
+        small = np.abs(move) < _CURVED * np.abs(self.values)
+        factor = np.exp(np.where(small, move, 0) / np.where(small, self.values, 1))
+        inside = np.where(small, self.values * factor, straight).clip(lower, upper)
         reached = [straight <= lower + slack, straight >= upper - slack]
-        return self.at(np.select(reached, [lower, upper], straight))
+        return self.at(np.select(reached, [lower, upper], inside))
 
 
 def _parts(columns: Array) -> Array:
