@@ -133,11 +133,8 @@ def _invented_drift(grid: SampleGrid, constants: Array, degree: int) -> Array:
     for segment, i in np.ndindex(len(constants), grid.y.shape[1]) if degree else ():
         rows = slice(*grid.starts[segment : segment + 2])
         weights = constants[segment, -degree * grid.y.shape[1] :].reshape(degree, -1)[:, i]
-        t, seen, drift = (
-            grid.t[rows],
-            grid.seen[rows, i],
-            grid.trends(degree, rows)[:, 1:] @ weights,
-        )
+        t, seen = grid.t[rows], grid.seen[rows, i]
+        drift = grid.trends(degree, rows)[:, 1:] @ weights
         if seen.any():
             invented[rows, i] = drift - np.interp(t, t[seen], drift[seen])
     return invented

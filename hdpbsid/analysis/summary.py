@@ -224,10 +224,8 @@ def _assumptions(found: dict[str, Any]) -> str:
 def _pole_table(model: Model, shown: Array) -> Table:
     """Tabulate these poles, one row for each real pole or complex pair."""
     poles, pole_std, words = model.poles, model.pole_std, time_words(model)
-    lag, rate = (
-        "time constant" + words.suffix,
-        "natural frequency" + " (rad/s)" * bool(words.suffix),
-    )
+    lag = "time constant" + words.suffix
+    rate = "natural frequency (rad/s)" if words.suffix else "natural frequency"
     rows, floor = [["pole", "standard error", lag, rate, "damping"]], 1e-9 * np.abs(poles).max()
     for pole, std in zip(poles[shown], pole_std[shown], strict=True):
         if pole.imag >= 0:

@@ -91,13 +91,14 @@ def _is_simpler(winner: Candidate, sweep: Sweep, records: list[Record], hold: st
     The wrong hold shifts or blunts the input, and a feedthrough or a fast zero makes up for it.
     """
     fit, other = _with_hold(hold, winner, sweep, records)
-    now, stage, n_u = fit.structure, sweep.first_stage, fit.system.D.shape[1]
+    now, stage, n_u = fit.structure, copy(sweep.first_stage), fit.system.D.shape[1]
     fewer = tuple(k + 1 - now.feedthrough for k in now.excess_degree or [0] * n_u)
     plain = replace(now, feedthrough=False, excess_degree=fewer * any(fewer))
     plain = plain if winner.known.allows(plain) else now  # with no zero, it must fit better
 
     def cost(grid: SampleGrid, goal: float = np.inf) -> float:
-        start = Starts(replace(stage, grid=grid), sweep.starts.units, {}, {}).adapted(fit, plain)
+        stage.grid = grid
+        start = Starts(stage, sweep.starts.units, {}, {}).adapted(fit, plain)
         return minimise(start, stage.tick, goal).cost if start else np.inf
 
     theirs = cost(other, goal := fit.cost + _AS_GOOD)

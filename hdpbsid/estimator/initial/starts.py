@@ -167,14 +167,14 @@ class Starts:
         if not admissible(system, grid, fit.physics):
             return None
         start = settle(structure, system, fit.origin, grid)
-        if structure.one_offset or structure.no_offset:
+        if structure.no_offset:
             start = self._with_tied_constants(start)
         start, e = measure(replace(start, physics=fit.physics))
         moved = (
             later is not None
             or not self.first_stage.driven
             or structure.start != fit.structure.start
-            or (structure.no_offset and not fit.shared)
+            or structure.no_offset
         )
         if moved and np.isfinite(start.cost):
             start, e = with_best_inputs(start, e)
@@ -188,7 +188,8 @@ class Starts:
             start = replace(start, noise_filter=noise_filter)
         if structure.noise_scale:
             start = replace(start, noise_scale=choose_noise_scale(grid, start.whiten(e)))
-        return start
+        # Last, since the errors of constants that are only roughly tied would pass for noise.
+        return self._with_tied_constants(start) if structure.one_offset else start
 
     def _with_tied_constants(self, fit: Fit) -> Fit:
         """Start from the states and the level that come closest to each segment's constants."""

@@ -172,6 +172,13 @@ def test_a_gain_under_a_binary_input_is_not_taken_for_on_off_control():
     assert not len(model.A) and not model.settings["feedback"] and abs(model.gain - 2) < 0.002
 
 
+def test_bursts_with_noise_of_their_own_still_share_their_offsets():
+    problem = cases.bursts(rng())
+    model = identify(problem.data, 3, progress=False)
+    assert model.settings["one_offset"] and model.settings["noise_by_piece"]
+    assert simulated.ratios(problem, model).max() < 3
+
+
 def test_noisy_experiments_count_for_less():
     quiet = experiment(rng(1), PLANT, 40, even(500)).data
     loud = [experiment(rng(k), PLANT, 10, even(500)).data for k in range(2, 5)]
